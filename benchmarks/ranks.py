@@ -22,7 +22,7 @@ import wwa
 from support import datasets, provenance
 from support.launch import python_on_ranks
 from wwa._fit.plan import one_blas_thread
-from wwa._running.team import Team, assemble
+from wwa._runner.team import Team, assemble
 
 SIZES = (25, 50, 100, 200, 350, 500, 1000)
 TURNS = 11

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wwa._results import build_posterior
-from wwa._running.record import Record
+from wwa._runner.record import Record
 
 
 def switching(rng, probability, time, draws):

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from running_tools import assert_same, ctrl_c_after, fit, posix, table, watching
 
 import wwa
-from wwa._running import checkpoint
-from wwa._running import run as runner
-from wwa._running.atomic import atomic_path, reserved
+from wwa._runner import checkpoint
+from wwa._runner import supervisor as runner
+from wwa._runner.atomic import atomic_path, reserved
 
 STORED = Path(__file__).with_name("stored")
 STORED_RUN = {"data": table(3, holes=True), "transform": "none", "chains": 1, "draws": 10}

@@ -24,8 +24,8 @@ from running_tools import (
 import wwa
 from wwa._cli import main
 from wwa._cli.flags import make_parser
-from wwa._running import atomic
-from wwa._running import run as runner
+from wwa._runner import atomic
+from wwa._runner import supervisor as runner
 
 SHORT = "--draws 60 --warmup 20 --chains 2"
 FILES = ["checkpoint.npz", "edges.csv", "posterior.nc", "report.html"]

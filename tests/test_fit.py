@@ -19,9 +19,10 @@ from running_tools import assert_same, ctrl_c_after, fit, posix, run, table, wat
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import wwa
-from wwa._fit.matrices import aligned
-from wwa._running import chain, progress
-from wwa._running import run as runner
+from wwa._fit.alignment import aligned
+from wwa._runner import chain_run as chain
+from wwa._runner import progress
+from wwa._runner import supervisor as runner
 
 NAMES = list(table().columns)
 
@@ -44,7 +45,7 @@ def test_public_names_load_on_first_use():
 def test_the_result_holds_the_samplers_own_chain(sampler):
     data = table().to_numpy()
     posterior = fit(data, transform="none", sampler=sampler, df=4.0, edge_prior=0.3, seed=7)
-    stepper = wwa._samplers.resolve_sampler(sampler)
+    stepper = wwa.samplers.resolve_sampler(sampler)
     total = np.zeros((5, 5))
     for index, seed in enumerate(np.random.SeedSequence(7).spawn(2)):
         state = stepper.init(data.T @ data, 40, df=4.0, edge_prior=0.3, warmup=20, seed=seed)

@@ -97,7 +97,7 @@ def test_auto_returns_on_a_dense_graph_where_exact_gives_up(monkeypatch):
     assert np.abs(np.einsum("sii->s", K) - 300 - G.sum()).max() < LIMIT * np.sqrt(
         2 * (300 + G.sum())
     )
-    monkeypatch.setattr("wwa._samplers.gwishart.PATIENCE", 1e6)
+    monkeypatch.setattr("wwa.gwishart.draws.PATIENCE", 1e6)
     with pytest.raises(wwa.InputError, match="Use 'auto'"):
         wwa.sample_gwishart(G, method="exact", seed=6)
 

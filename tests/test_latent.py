@@ -10,9 +10,10 @@ from scipy import stats
 import wwa
 from support import enumeration
 from support.efficiency import standard_error
-from wwa._running import latent_copula, latent_missing
-from wwa._running.latent import make_latent
 from wwa._tables import prepare
+from wwa.models import copula as latent_copula
+from wwa.models import missing as latent_missing
+from wwa.models.base import make_latent
 
 LIMIT = 4.5  # standard errors
 IDENTITY = np.eye(3)

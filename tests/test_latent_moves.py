@@ -9,12 +9,12 @@ from numba import njit
 from scipy import integrate, stats
 
 from support.efficiency import autocorrelation_time
-from wwa._math.dense import zeros
-from wwa._running import latent_columns
-from wwa._running.latent_columns import redraw, stretch, truncated_normal, update_columns
-from wwa._running.latent_copula import Copula, draw_tilted_chi
-from wwa._running.latent_mean import draw_mean
-from wwa._running.latent_missing import impute
+from wwa.models import ordered as latent_columns
+from wwa.models.copula import Copula, draw_tilted_chi
+from wwa.models.mean import draw_mean
+from wwa.models.missing import impute
+from wwa.models.ordered import redraw, stretch, truncated_normal, update_columns
+from wwa.numerics.dense import zeros
 
 LEVEL = 1e-5  # of each Kolmogorov-Smirnov test
 LIMIT = 4.5  # standard errors

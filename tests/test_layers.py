@@ -11,9 +11,12 @@ from support.datasets import ROOT
 LAYERS = [
     {"_errors"},
     {"_checks"},
-    {"_math"},
-    {"_samplers"},
-    {"_running"},
+    {"numerics"},
+    {"priors"},
+    {"gwishart"},
+    {"samplers"},
+    {"models"},
+    {"_runner"},
     {"_tables", "_results"},
     {"_fit"},
     {"__init__"},
@@ -58,15 +61,15 @@ def test_imports_point_down(module):
 
 
 @pytest.mark.parametrize(
-    "text", ["from .. import _fit", "def f():\n import wwa._running.record", "from wwa import fit"]
+    "text", ["from .. import _fit", "def f():\n import wwa._runner.record", "from wwa import fit"]
 )
 def test_an_upward_import_is_noticed(text):
-    assert wrong_way("_samplers", imports(text, "wwa._samplers"))
+    assert wrong_way("samplers", imports(text, "wwa.samplers"))
 
 
 @pytest.mark.parametrize("module", MODULES, ids=str)
 def test_libraries_stay_in_their_layer(module):
     libraries = {name.partition(".")[0] for name in imports_of(module)}
     assert "support" not in libraries
-    if HEIGHT[part_of(module)] <= HEIGHT["_samplers"]:
+    if HEIGHT[part_of(module)] <= HEIGHT["samplers"]:
         assert not libraries & {"matplotlib", "mpi4py", "pandas", "tqdm", "xarray"}

@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support import internals, literal
-from wwa._math import cliques, covariance, dense, neighbourhood, scan
-from wwa._math.graph import adjacency, new_graph
-from wwa._math.jit import compiled
+from wwa.gwishart import cliques, neighbourhood, scan
+from wwa.numerics import covariance, dense
+from wwa.numerics.graph import adjacency, new_graph
+from wwa.numerics.jit import compiled
 
 problems = given(st.integers(2, 21), st.floats(0, 1), st.integers(0, 10_000))
 invert, flush, sweep, pivot = map(

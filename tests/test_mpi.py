@@ -13,7 +13,7 @@ from running_tools import WWA_COMMAND, assert_same, fit, run, table
 
 import wwa
 from support.launch import find_mpiexec
-from wwa._running.team import assign
+from wwa._runner.team import assign
 
 MPIEXEC = find_mpiexec()
 needs_mpi = pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="needs the mpi extra")
@@ -145,7 +145,7 @@ def test_without_mpi4py_the_command_does_not_run_copies(tmp_path, without_mpi4py
 
 
 def test_a_fit_without_ranks_needs_no_mpi4py(monkeypatch):
-    for module in ("mpi4py", "wwa._running.ranks", "wwa._running.exchange"):
+    for module in ("mpi4py", "wwa._runner.ranks", "wwa._runner.shared_scan"):
         monkeypatch.setitem(sys.modules, module, None)
     assert fit(sampler="wwa").n_edges.shape == (2, 60)
 
@@ -162,7 +162,7 @@ def test_the_launcher_of_another_mpi_is_noticed():
 def test_ranks_on_a_cold_cache_compile_once_and_leave_it_usable(tmp_path):
     # The record is the cheapest code behind the lock that guards all compiling.
     script = (
-        "import numpy; from wwa._running.record import Record; record = Record(2, 1); "
+        "import numpy; from wwa._runner.record import Record; record = Record(2, 1); "
         "record.add(numpy.ones((3, 2, 2))); assert record.n_edges.sum() == 3"
     )
     status, _, err = launch(3, sys.executable, "-c", script, NUMBA_CACHE_DIR=str(tmp_path))

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 from synthetic import chain_draws, record_of
 
-from wwa._running import record as record_module
-from wwa._running.record import Record
+from wwa._runner import record as record_module
+from wwa._runner.record import Record
 
 P = 7
 PAIRS = np.triu_indices(P, 1)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from synthetic import HOSTILE_NAMES, chain_draws, posterior_of, small_posterior
 
 from wwa._errors import InputError
-from wwa._results import layout
+from wwa._results import positions
 
 PLOTS = ["plot_network", "plot_probabilities", "plot_trace", "plot_intervals"]
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph .* missing")
@@ -84,7 +84,7 @@ def test_a_shuffled_cycle_is_drawn_as_a_ring():
     order = np.random.default_rng(0).permutation(60)
     cycle = np.zeros((60, 60))
     cycle[order, np.roll(order, 1)] = 0.4
-    x, y = (layout.positions(cycle + cycle.T)[order] - 0.5).T
+    x, y = (positions.positions(cycle + cycle.T)[order] - 0.5).T
     turns = np.diff(np.unwrap(np.arctan2(y, x)))
     assert (turns > 0).all() or (turns < 0).all()
 

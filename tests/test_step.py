@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import wwa
 from support import datasets
 from support.evidence import LIMIT, chain_average, pairs, run
-from wwa._samplers import resolve_prior
+from wwa.samplers import resolve_prior
 
 # CL's definition depends on the variables' scale, and its auxiliary sweep starts from their K.
 SCALE_FREE = [SAMPLERS[name] for name in (*ONE_OF_EACH, "wwa-learned", "nodewise-gibbs")]

@@ -83,8 +83,8 @@ def notebook_inputs(wildcards):
 
 rule compile_package:
     input:
-        files("wwa/_math/*.py", "wwa/_samplers/*.py", "wwa/_running/record.py"),
-        files("wwa/_running/latent*.py"),
+        files("wwa/numerics/*.py", "wwa/samplers/*.py", "wwa._runner/record.py"),
+        files("wwa.models.base*.py"),
     output:
         COMPILED,
     log:

@@ -8,7 +8,7 @@ from wwa._errors import ConvergenceWarning, DataWarning, InputError
 if TYPE_CHECKING:
     from wwa._fit import fit
     from wwa._results import Posterior, load
-    from wwa._samplers import (
+    from wwa.samplers import (
         CL,
         DCBF,
         WWA,
@@ -44,7 +44,7 @@ _HOMES = {"fit": "wwa._fit", "load": "wwa._results", "Posterior": "wwa._results"
 def __getattr__(name: str) -> Any:
     """Import a public name on first use: numba, pandas and xarray take seconds to load."""
     if name in __all__:
-        return getattr(import_module(_HOMES.get(name, "wwa._samplers")), name)
+        return getattr(import_module(_HOMES.get(name, "wwa.samplers")), name)
     raise AttributeError(f"module 'wwa' has no attribute {name!r}")
 
 

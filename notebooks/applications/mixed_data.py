@@ -150,7 +150,7 @@ print("The plain loop agrees with the package, and the control does not.")
 # column with and without that move, through the package's own private functions.
 
 # %%
-from wwa._running.latent_columns import redraw, stretch
+from wwa.models.ordered import redraw, stretch
 
 
 def percentile_trace(n, levels, moves, iterations=4000):

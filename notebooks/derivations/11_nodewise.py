@@ -484,7 +484,7 @@ np.testing.assert_allclose(internals.log_clique_bayes_factor(K, rate_post, Q), l
 # - **No determinants on the path.** Let $v$ be the variance of variable $i$ given $S$ and $j$, and
 #   $e = D_{ij} - C_{iS} C_{SS}^{-1} b$. Adding $i$ multiplies $m$ by
 #   $\sqrt{2\pi / (D_{jj} v)}\, \exp\{e^2 / (2 D_{jj} v)\}$.
-#   [`neighbourhood.py`](../../wwa/_math/neighbourhood.py) keeps $v$ and $e$ for all nodes, so a
+#   [`neighbourhood.py`](../../wwa/gwishart/neighbourhood.py) keeps $v$ and $e$ for all nodes, so a
 #   visit that does not flip needs no linear algebra.
 # - **A warm-up in phases.** From a distant start, a walk makes so many flips that (11.6) never
 #   accepts. The first part of warm-up therefore skips the exchange step. The second learns

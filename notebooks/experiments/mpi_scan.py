@@ -19,7 +19,7 @@ import pandas as pd
 import wwa
 from support import datasets, provenance, style
 from support.launch import python_on_ranks
-from wwa._math.scan import row_bounds
+from wwa.gwishart.scan import row_bounds
 
 style.use()
 

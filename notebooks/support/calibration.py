@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from support import efficiency, simulate
 from support.evidence import pairs
-from wwa._samplers import Sampler, sample_gwishart
+from wwa.samplers import Sampler, sample_gwishart
 
 DF = 3.0
 WARMUP = 100

@@ -11,7 +11,7 @@ from support import bdgraph
 from support.evidence import pairs
 from support.reproduction import chain
 from support.reproduction.problems import Problem
-from wwa._samplers import CL, DCBF, WWA, Nodewise, Sampler
+from wwa.samplers import CL, DCBF, WWA, Nodewise, Sampler
 
 SAMPLERS: dict[str, Sampler] = {
     "nodewise": Nodewise(),

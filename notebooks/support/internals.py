@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from wwa._math import covariance, edge
-from wwa._math.decompose import atom_tree
-from wwa._math.dense import new_workspace, pad
-from wwa._math.gibbs import Law
-from wwa._math.graph import new_graph
-from wwa._math.jit import compile_guard, compiled
-from wwa._math.neighbourhood import log_weight
-from wwa._math.scan import scan_row
-from wwa._math.triangle import clique_evidence
-from wwa._samplers import WWA, State, proposal
-from wwa._samplers.chain import Chain, log_approximation
+from wwa.gwishart import edge
+from wwa.gwishart.decompose import atom_tree
+from wwa.gwishart.gibbs import Law
+from wwa.gwishart.neighbourhood import log_weight
+from wwa.gwishart.scan import scan_row
+from wwa.gwishart.triangle import clique_evidence
+from wwa.numerics import covariance
+from wwa.numerics.dense import new_workspace, pad
+from wwa.numerics.graph import new_graph
+from wwa.numerics.jit import compile_guard, compiled
+from wwa.samplers import WWA, State, proposal
+from wwa.samplers.chain import Chain, log_approximation
 
 _edge_evidence = compiled(edge.edge_evidence)
 _redraw_edge = compiled(edge.redraw_edge)

@@ -6,7 +6,7 @@ import numpy as np
 
 import wwa
 from support import datasets, internals
-from wwa._samplers import SAMPLERS, Sampler
+from wwa.samplers import SAMPLERS, Sampler
 
 
 def precompile() -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wwa._samplers import sample_gwishart
+from wwa.samplers import sample_gwishart
 
 Seed = int | np.random.SeedSequence | np.random.Generator
 

@@ -10,8 +10,8 @@ from contextlib import nullcontext, redirect_stdout
 from wwa._cli.flags import make_parser
 from wwa._cli.launcher import launched_rank, world
 from wwa._errors import InputError
-from wwa._running.interrupt import work_left_behind
-from wwa._running.team import Team, assemble
+from wwa._runner.interrupt import work_left_behind
+from wwa._runner.team import Team, assemble
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 

@@ -11,10 +11,10 @@ from wwa._cli.folder import Folder
 from wwa._errors import InputError
 from wwa._fit.plan import Plan, one_blas_thread
 from wwa._fit.request import Request
-from wwa._running.checkpoint import open_checkpoint
-from wwa._running.run import run_chains
-from wwa._running.team import Team
-from wwa._samplers import SAMPLERS, BetaBernoulli, Sampler, SizePrior, resolve_sampler
+from wwa._runner.checkpoint import open_checkpoint
+from wwa._runner.supervisor import run_chains
+from wwa._runner.team import Team
+from wwa.samplers import SAMPLERS, BetaBernoulli, Sampler, SizePrior, resolve_sampler
 
 FILE_FLAGS = ("data", "edge_prior", "size_prior", "forced", "forbidden", "rate", "init")
 

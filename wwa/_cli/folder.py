@@ -8,8 +8,8 @@ from pathlib import Path
 from wwa._errors import InputError
 from wwa._fit.plan import Plan
 from wwa._results import Posterior, load
-from wwa._running.atomic import reserved
-from wwa._running.checkpoint import Checkpoint
+from wwa._runner.atomic import reserved
+from wwa._runner.checkpoint import Checkpoint
 
 
 class Folder:

@@ -11,10 +11,10 @@ from wwa._errors import ConvergenceWarning, DataWarning
 from wwa._fit.plan import Plan, one_blas_thread
 from wwa._fit.request import Request
 from wwa._results import Posterior
-from wwa._running.checkpoint import open_checkpoint
-from wwa._running.run import run_chains
-from wwa._running.team import assemble
-from wwa._samplers import Sampler
+from wwa._runner.checkpoint import open_checkpoint
+from wwa._runner.supervisor import run_chains
+from wwa._runner.team import assemble
+from wwa.samplers import Sampler
 
 
 def fit(

@@ -11,15 +11,15 @@ from threadpoolctl import threadpool_limits
 
 from wwa import __version__
 from wwa._checks import check_graph, check_rate
-from wwa._fit.matrices import aligned
+from wwa._fit.alignment import aligned
 from wwa._fit.request import Request
 from wwa._results import Posterior, build_posterior
-from wwa._running.chain import Outcome
-from wwa._running.checkpoint import Checkpoint
-from wwa._running.job import Job
-from wwa._running.team import Team
-from wwa._samplers import BetaBernoulli, SizePrior, resolve_prior
+from wwa._runner.chain_run import Outcome
+from wwa._runner.checkpoint import Checkpoint
+from wwa._runner.job import Job
+from wwa._runner.team import Team
 from wwa._tables import prepare, read_pairs
+from wwa.samplers import BetaBernoulli, SizePrior, resolve_prior
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

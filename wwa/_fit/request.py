@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from wwa._checks import check_count, check_df, check_seed
-from wwa._samplers import resolve_sampler
+from wwa.samplers import resolve_sampler
 
 
 @dataclass(kw_only=True)

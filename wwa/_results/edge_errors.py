@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wwa._results import mixing
-from wwa._running.record import Record
+from wwa._runner.record import Record
 
 PAIRS_AT_ONCE = 4096
 

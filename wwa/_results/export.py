@@ -12,7 +12,7 @@ import numpy as np
 from wwa._results import answers
 from wwa._results.run import Run
 from wwa._results.text import cell, writable
-from wwa._running.atomic import atomic_path
+from wwa._runner.atomic import atomic_path
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from wwa._errors import InputError
-from wwa._results import answers, layout
+from wwa._results import answers, positions
 from wwa._results.labels import literal, shortened
 from wwa._results.run import Run
 from wwa._results.text import counted, listed, one_line
@@ -66,7 +66,7 @@ def network(run: Run, ax: Axes | None, fdr: float | None) -> Axes:
     strength = run.square(drawn)
 
     ax = _axes(ax, square_size(run))
-    points = _draw_nodes(ax, run, layout.positions(strength), strength.sum(axis=1))
+    points = _draw_nodes(ax, run, positions.positions(strength), strength.sum(axis=1))
     if len(pairs):
         segments = np.stack([points[end[pairs]] for end in run.ends], axis=1)
         widest = np.clip(_points(ax).min() / 22 / np.sqrt(len(run.names)), 1, 5)
@@ -112,7 +112,7 @@ def _draw_nodes(ax: Axes, run: Run, points: NDArray, strength: NDArray) -> NDArr
     # The boxes cover a fixed share of the picture.
     font = np.sqrt(0.2 * _points(ax).prod() / ems.prod(axis=1).sum())
     font = float(np.clip(font, 3, 11 if p <= 30 else 7.5))
-    points[named] = layout.separate(points[named], ems * font / _points(ax))
+    points[named] = positions.separate(points[named], ems * font / _points(ax))
     if len(named) < p:
         ax.scatter(points[:, 0], points[:, 1], s=2500 / p, color="0.25", linewidths=0, zorder=2)
     box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": "0.45", "lw": font / 14}

@@ -17,7 +17,7 @@ from wwa._results import answers, export, overview, storage
 from wwa._results.diagnostics import Diagnostics, diagnose, exact_share
 from wwa._results.run import Run, pool
 from wwa._results.verdict import Verdict, judge
-from wwa._running.record import Record
+from wwa._runner.record import Record
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -19,7 +19,7 @@ from wwa._results.diagnostics import Diagnostics
 from wwa._results.run import Run
 from wwa._results.text import writable
 from wwa._results.verdict import Verdict
-from wwa._running.atomic import atomic_path
+from wwa._runner.atomic import atomic_path
 
 FEWEST_ROWS, MOST_ROWS = 200, 2000
 INTERVALS_DRAWN = 30

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from wwa._results.edge_errors import edge_errors
-from wwa._running.record import Record
+from wwa._runner.record import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ import numpy as np
 
 from wwa._errors import InputError
 from wwa._results.run import Run
-from wwa._running.atomic import atomic_path
+from wwa._runner.atomic import atomic_path
 
 FORMAT = "wwa posterior"
 FORMAT_VERSION = 1

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 from support import bdgraph
 from support.reproduction import problems
 from support.reproduction.plan import Job, entropy
-from wwa._math.jit import compile_guard
-from wwa._samplers import CL, DCBF, WWA, Nodewise, Sampler, State
+from wwa.numerics.jit import compile_guard
+from wwa.samplers import CL, DCBF, WWA, Nodewise, Sampler, State
 
 BATCHES = 20  # for the standard errors of the edge probabilities
 _BUFFER = 2**18  # numbers of K held at once

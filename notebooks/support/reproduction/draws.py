@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 from support import datasets, simulate
 from support.reproduction import runs
 from support.reproduction.plan import entropy
-from wwa._math.decompose import atom_tree
-from wwa._math.graph import new_graph
-from wwa._samplers import sample_gwishart
+from wwa.gwishart.decompose import atom_tree
+from wwa.numerics.graph import new_graph
+from wwa.samplers import sample_gwishart
 
 DRAWS = 10  # on each graph
 METHODS: dict[str, dict[str, Any]] = {

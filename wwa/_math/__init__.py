@@ -1,1 +1,0 @@
-"""The mathematics, compiled: arrays in, arrays out."""

@@ -1,0 +1,112 @@
+"""Threads that advance the chains of one process, a block at a time."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from wwa._errors import InputError
+from wwa._runner.chain_run import Chain
+from wwa._runner.interrupt import start_thread
+
+
+def available_cores() -> int:
+    """The number of cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def describe(error: BaseException) -> str:
+    """An exception's message, with its type if that says anything."""
+    return str(error) if type(error) is RuntimeError else f"{type(error).__name__}: {error}"
+
+
+class Crew:
+    """Each free thread takes the chain that is furthest behind.
+
+    So the chains stay level, whenever the run is stopped, and no core idles while there are
+    more chains than cores. The thread that made the crew is left free to supervise it.
+    """
+
+    def __init__(self, chains: Sequence[Chain], cores: int) -> None:
+        self._unfinished = list(chains)
+        self._busy: set[Chain] = set()
+        self._paused: Chain | None = None
+        self._stopping = False
+        self._failure: tuple[Chain, BaseException] | None = None
+        self._changed = threading.Condition()
+        self._size = min(cores, len(chains))
+        self._threads: list[threading.Thread] = []
+
+    def start(self) -> None:
+        self._threads = [start_thread(self._work) for _ in range(self._size)]
+
+    def stop(self) -> None:
+        """Let each chain end after its present block."""
+        self._stopping = True
+
+    def dismiss(self, patience: float) -> None:
+        """Start no further block, and give those that are running `patience` seconds to end."""
+        with self._changed:
+            self._unfinished.clear()
+            self._changed.notify_all()
+        deadline = time.monotonic() + patience
+        for thread in self._threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+    def finished(self) -> bool:
+        return not self._unfinished
+
+    def idle(self, chain: Chain | None) -> bool:
+        return chain not in self._busy
+
+    @contextmanager
+    def pausing(self, chain: Chain | None) -> Iterator[None]:
+        """Keep the threads from starting another block of `chain`."""
+        with self._changed:
+            self._paused = chain
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._paused = None
+                self._changed.notify_all()
+
+    def wait(self, ready: Callable[[], bool], seconds: float) -> bool:
+        """Wait for `ready()` for at most `seconds`, and return it. Raise if a chain has failed."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._failure is not None or ready(), seconds)
+            if self._failure is None:
+                return ready()
+        chain, error = self._failure
+        if isinstance(error, InputError):
+            raise error
+        raise RuntimeError(
+            f"Chain {chain.index + 1} failed after {chain.iteration} iterations. {describe(error)}"
+        ) from error
+
+    def _work(self) -> None:
+        while (chain := self._take()) is not None:
+            more = False
+            try:
+                more = chain.advance(stop=self._stopping)
+            except BaseException as error:
+                self._failure = self._failure or (chain, error)
+            with self._changed:
+                self._busy.remove(chain)
+                if not more and chain in self._unfinished:
+                    self._unfinished.remove(chain)
+                self._changed.notify_all()
+
+    def _take(self) -> Chain | None:
+        with self._changed:
+            while self._unfinished:
+                free = [
+                    c for c in self._unfinished if c not in self._busy and c is not self._paused
+                ]
+                if free:
+                    chain = min(free, key=lambda chain: chain.iteration)
+                    self._busy.add(chain)
+                    return chain
+                self._changed.wait()
+        return None

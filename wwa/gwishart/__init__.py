@@ -1,0 +1,1 @@
+"""The G-Wishart distribution: draws, conditionals, and the formulas for an edge."""

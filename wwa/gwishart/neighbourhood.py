@@ -1,0 +1,91 @@
+"""The weight of a whole neighbourhood S of node j, with column j of K integrated out.
+
+    m(S; K, D) = (2π)^{|S|/2} |M|^{−1/2} exp(½ bᵀM⁻¹b),   M = D_jj C_SS,   b = D_Sj
+
+To compare S with all its one-node changes at once, Σ is swept on T = {j} ∪ S. For a node outside
+T, `schur` is then its variance given T and `residual` the part of its b that T does not explain.
+For a member they are −(Σ_TT⁻¹)_ii and −(Σ_TT⁻¹ b)_i. A flip is one more pivot. Pivots are kept as
+vectors, so nothing is rewritten, and a node's values are void once it has been flipped.
+"""
+
+import math
+
+from numpy import ndarray
+
+from wwa.numerics.covariance import Covariance, read_diagonal, read_row
+from wwa.numerics.dense import ZERO, Workspace, accumulate, cholesky, gather, solve_transposed
+from wwa.numerics.graph import Graph, list_nodes
+from wwa.numerics.jit import kernel
+from wwa.numerics.simd import LANES, fma, load, store
+
+SCHUR, RESIDUAL, OUTSIDE, INVERSE = 1, 2, 3, 4
+"""The workspace's lines. OUTSIDE is 0 on T and 1 elsewhere; INVERSE has 1 / each pivot."""
+
+
+@kernel
+def pivot(cov: Covariance, i: int, done: int, work: Workspace) -> None:
+    """Move node i into or out of the swept set, as pivot number `done`."""
+    p, lines, pivots = len(work.members), work.lines, work.tall
+    weights, schur, residual, outside = lines[0], lines[SCHUR], lines[RESIDUAL], lines[OUTSIDE]
+    row, start = pivots[done], lines[ZERO]
+    if outside[i]:
+        read_row(cov, i, row, p)
+        for k in range(0, p, LANES):
+            store(row, k, load(row, k) * load(outside, k))
+        start = row
+    for r in range(done):
+        weights[r] = -lines[INVERSE, r] * pivots[r, i]
+    accumulate(row, start, weights, pivots, None, done, p)
+    inverse = lines[INVERSE, done] = 1 / schur[i]
+    step = -residual[i] * inverse
+    for k in range(0, p, LANES):
+        part = load(row, k)
+        store(schur, k, fma(-inverse * part, part, load(schur, k)))
+        store(residual, k, fma(step, part, load(residual, k)))
+    schur[i], residual[i] = -inverse, step
+
+
+@kernel
+def sweep(cov: Covariance, graph: Graph, rate: ndarray, j: int, work: Workspace) -> bool:
+    """Sweep Σ on j and its neighbours, one pivot each. False if Σ has broken down."""
+    p, lines, members = len(work.members), work.lines, work.members
+    read_diagonal(cov, lines[SCHUR])
+    for k in range(0, p, LANES):
+        store(lines[RESIDUAL], k, load(rate[j], k))
+        store(lines[OUTSIDE], k, load(lines[ZERO], k) + 1.0)
+    lines[RESIDUAL, j], members[0] = 0.0, j
+    for done in range(list_nodes(graph.bits[j], members, 1)):
+        i = members[done]
+        if not lines[SCHUR, i] > 0:
+            return False
+        pivot(cov, i, done, work)
+        for r in range(done):  # from here on, column i belongs to the inverse
+            work.tall[r, i] = 0.0
+        work.tall[done, i], lines[OUTSIDE, i] = 1.0, 0.0
+    return True
+
+
+@kernel
+def log_weight(block: ndarray, b: ndarray, n: int, work: Workspace) -> float:
+    """log m(S; K, D) for D_jj = 1, or NaN if Σ has broken down.
+
+    The workspace's n members are ascending places in `block`, a part of Σ, and in `b`. Place 0
+    is j, and the others are S.
+    """
+    U, x = work.square, work.lines[0]
+    gather(U, block, work.members, n)
+    if not cholesky(U, n):
+        return math.nan
+    x[0], shifted = 0.0, False
+    for a in range(1, n):
+        x[a] = b[work.members[a]]
+        shifted |= x[a] != 0
+    if shifted:
+        solve_transposed(U, n, x)
+    result, product = (n - 1) * math.log(2 * math.pi) / 2, 1.0
+    for a in range(1, n):
+        result += x[a] * x[a] / 2
+        product *= U[a, a]
+        if a % 16 == 0:
+            result, product = result - math.log(product), 1.0
+    return result - math.log(product)

@@ -1,0 +1,106 @@
+"""The Gaussian copula by the extended rank likelihood.
+
+The rows of a latent table Z are N(0, K⁻¹), and all that is known of a column is the order of its
+values. An update makes four moves, each of which leaves the posterior invariant: shift the
+columns, rescale them together with K, redraw each value, and stretch each column piece by piece.
+docs/models.md derives them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wwa.models.mean import draw_mean, integrate_mean
+from wwa.models.ordered import Levels, find_levels, update_columns
+from wwa.numerics.jit import compile_guard, compiled, kernel
+
+if TYPE_CHECKING:
+    from wwa.samplers import State
+
+
+class Copula:
+    """Holds Z transposed, so that a column of the table is contiguous."""
+
+    def __init__(self, values: np.ndarray, rng: np.random.Generator) -> None:
+        self.levels = find_levels(values)
+        self.Z = _start(self.levels, rng)
+        with compile_guard():
+            nothing = np.empty((0, 0))
+            update_columns(nothing, self.levels, nothing, rng)
+            draw_factors(nothing, 3.0, nothing, rng)
+
+    def update(self, state: State) -> tuple[np.ndarray, float]:
+        Z, n, K, rng = self.Z, self.Z.shape[1], state.K, state.rng
+        Z -= draw_mean(Z.sum(axis=1), n, K, rng)[:, None]
+        scales = 1.0 / draw_factors(K, state.df, np.ascontiguousarray(state.rate), rng)
+        Z *= scales[:, None]
+        state._rescale(scales)
+        update_columns(Z, self.levels, state.K, rng)
+        return integrate_mean(Z @ Z.T, Z.sum(axis=1), n)
+
+    def identify(self, K: np.ndarray) -> None:
+        """Ranks say nothing of scale: report the inverse of the latent correlation matrix."""
+        sd = np.sqrt(np.diagonal(np.linalg.inv(K), axis1=1, axis2=2))
+        K *= sd[:, :, None] * sd[:, None, :]
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {"Z": self.Z.copy()}
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.Z[:] = arrays["Z"]
+
+
+def _start(levels: Levels, rng: np.random.Generator) -> np.ndarray:
+    """A standard normal sample for each column, put in its order with ties broken at random."""
+    Z = rng.standard_normal(levels.order.shape)
+    for z, order, starts, count in zip(Z, *levels, strict=True):
+        sizes = np.diff(starts[: count + 1])
+        rows = order[: sizes.sum()]
+        rows = rows[np.lexsort((rng.random(len(rows)), np.repeat(np.arange(count), sizes)))]
+        z[rows] = np.sort(z[rows])
+    return Z
+
+
+@compiled
+def draw_factors(
+    K: np.ndarray, df: float, rate: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Factors t for the move K_ij → t_i t_j K_ij, Z_j → Z_j / t_j, drawn one after the other.
+
+    The move keeps the ranks, and its Jacobian in Z cancels the change in the density of Z, so only
+    the prior W_G(δ, D) decides: t_j has density ∝ t^(δ + degree − 1) exp(−½ tr KD).
+    """
+    p = len(K)
+    t = np.empty(p)
+    for j in range(p):
+        power, linear = df - 1.0, 0.0
+        for i in range(p):
+            if i != j and K[j, i] != 0.0:
+                power += 1.0
+                linear += rate[j, i] * K[j, i] * (t[i] if i < j else 1.0)
+        unit = np.sqrt(rate[j, j] * K[j, j])
+        t[j] = draw_tilted_chi(power, linear / unit, rng) / unit
+    return t
+
+
+@kernel
+def draw_tilted_chi(power: float, tilt: float, rng: np.random.Generator) -> float:
+    """Draw x > 0 with density ∝ x^power exp(−x²/2 − tilt x), for power > 0.
+
+    By rejection: of the two concave terms of the log density, the one that curves less at the
+    mode is replaced by its tangent there.
+    """
+    root = np.sqrt(tilt * tilt + 4.0 * power)
+    mode = 2.0 * power / (root + tilt) if tilt > 0.0 else 0.5 * (root - tilt)
+    while True:
+        if tilt > 0.0:
+            x = rng.standard_gamma(power + 1.0) * mode / power
+            deficit = 0.5 * (x - mode) * (x - mode)
+        else:
+            x = mode + rng.standard_normal()
+            deficit = np.inf if x <= 0.0 else power * (x / mode - 1.0 - np.log(x / mode))
+        if not deficit > rng.standard_exponential():  # A NaN must not loop for ever.
+            return x

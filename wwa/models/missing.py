@@ -1,0 +1,109 @@
+"""Gaussian rows with cells that are missing at random."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wwa._errors import InputError
+from wwa.models.mean import draw_mean, integrate_mean
+from wwa.numerics.dense import cholesky, gather, solve, solve_transposed, zeros
+from wwa.numerics.jit import compile_guard, compiled
+
+if TYPE_CHECKING:
+    from wwa.samplers import State
+
+
+class MissingValues:
+    """Imputes the missing cells. Complete rows are summed once and never visited again.
+
+    If there is a mean, `values` should be centred roughly, which keeps sums of squares accurate.
+    """
+
+    def __init__(self, values: np.ndarray, has_mean: bool, rng: np.random.Generator) -> None:
+        missing = np.isnan(values)
+        incomplete = missing.any(axis=1)
+        complete = values[~incomplete]
+        self.n, self.has_mean = len(values), has_mean
+        self.complete_total = complete.sum(axis=0)
+        self.complete_products = complete.T @ complete
+        # Rows that miss the same cells become neighbours, to share a factorisation.
+        rows = np.flatnonzero(incomplete)[np.lexsort(missing[incomplete].T)]
+        self.missing = np.ascontiguousarray(missing[rows])
+        self.rows = np.ascontiguousarray(np.where(self.missing, 0.0, values[rows]))
+        self.U = zeros(values.shape[1], values.shape[1])
+        with compile_guard():
+            impute(self.rows[:0], self.missing[:0], np.empty(0), self.U, self.U, rng)
+
+    def update(self, state: State) -> tuple[np.ndarray, float]:
+        K, rng = state.K, state.rng
+        try:
+            mean = draw_mean(self._total(), self.n, K, rng) if self.has_mean else np.zeros(len(K))
+            impute(self.rows, self.missing, mean, K, self.U, rng)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "The missing cells cannot be imputed in double precision: some columns are copies "
+                'or sums of others, and are huge beside the rate. Use transform="standardize" '
+                "(--transform standardize), or leave them out (exclude=, --exclude)."
+            ) from None
+        products = self.complete_products + self.rows.T @ self.rows
+        if self.has_mean:
+            return integrate_mean(products, self._total(), self.n)
+        return products, float(self.n)
+
+    def identify(self, K: np.ndarray) -> None:
+        """The observed cells fix the scale of K, so there is nothing to do."""
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {"imputed": self.rows[self.missing]}
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.rows[self.missing] = arrays["imputed"]
+
+    def _total(self) -> np.ndarray:
+        return self.complete_total + self.rows.sum(axis=0)
+
+
+@compiled
+def impute(
+    rows: np.ndarray,
+    missing: np.ndarray,
+    mean: np.ndarray,
+    K: np.ndarray,
+    U: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Redraw each row's missing cells M together, given its observed cells O.
+
+    With K_MM = UᵀU and standard normal e: y_M − μ_M = U⁻¹(e − U⁻ᵀ K_MO (y_O − μ_O)).
+    U is scratch memory with padded rows.
+    """
+    p = len(mean)
+    holes, centred, x = np.empty(p, np.uint32), np.empty(p), np.empty(p)
+    factorised = False
+    for i in range(len(rows)):
+        size = 0
+        for j in range(p):
+            factorised &= missing[i, j] == missing[i - 1, j]
+            centred[j] = 0.0 if missing[i, j] else rows[i, j] - mean[j]
+            if missing[i, j]:
+                holes[size] = j
+                size += 1
+        if not factorised:
+            gather(U, K, holes, size)
+            factorised = cholesky(U, size)
+            if not factorised:
+                raise np.linalg.LinAlgError("K is not positive definite.")
+        for a in range(size):
+            pull = 0.0
+            for j in range(p):
+                pull += K[holes[a], j] * centred[j]
+            x[a] = pull
+        solve_transposed(U, size, x)
+        for a in range(size):
+            x[a] = rng.standard_normal() - x[a]
+        solve(U, size, x)
+        for a in range(size):
+            rows[i, holes[a]] = mean[holes[a]] + x[a]

@@ -1,0 +1,1 @@
+"""Compiled helpers that know no statistics: matrices, graphs as bits, and the compiler."""

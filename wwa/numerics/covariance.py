@@ -1,0 +1,161 @@
+"""Σ = K⁻¹ under rank-one updates that are held back and then applied as one matrix product.
+
+Applying each update at once is bound by memory traffic. Holding them back also makes a
+rejection free: the updates since a mark are dropped. Σ stays symmetric to the last bit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from wwa.numerics.dense import (
+    MAX_DELAY,
+    ZERO,
+    Workspace,
+    accumulate,
+    capacity,
+    eight,
+    gather,
+    invert,
+    padded,
+    scratch,
+    update_tile,
+    zeros,
+)
+from wwa.numerics.jit import kernel
+from wwa.numerics.simd import LANES, fma, load, pick, splat, store, total
+
+
+class Covariance(NamedTuple):
+    """Σ = base − v₀v₀ᵀ + v₁v₁ᵀ − v₂v₂ᵀ + ..., over the first held[0] vectors.
+
+    An update writes the next two vectors, what it takes away and what it adds, and counts them in.
+    """
+
+    base: ndarray
+    diagonal: ndarray  # of the base
+    vectors: ndarray
+    weights: ndarray  # scratch
+    held: ndarray  # the number of vectors held back, and the number at which they are applied
+
+
+def new_covariance(Sigma: ndarray, delay: int) -> Covariance:
+    """Σ with nothing held back. `delay` vectors may wait before `settle` applies them."""
+    p, rows = len(Sigma), capacity(len(Sigma))
+    held = np.array([0, min(delay, MAX_DELAY)])
+    base, diagonal = zeros(padded(p), p), zeros(1, p)[0, :p]
+    cov = Covariance(base, diagonal, scratch(rows, p), np.zeros(rows), held)
+    assign(cov, Sigma)
+    return cov
+
+
+def assign(cov: Covariance, Sigma: ndarray) -> None:
+    """Replace Σ."""
+    p = len(Sigma)
+    cov.base[:p, :p], cov.diagonal[:], cov.held[0] = Sigma, Sigma.diagonal(), 0
+
+
+@kernel
+def entry(cov: Covariance, i: int, j: int) -> float:
+    """Σ_ij."""
+    value, vectors = cov.base[i, j], cov.vectors
+    for r in range(0, cov.held[0], 2):
+        value += vectors[r + 1, i] * vectors[r + 1, j] - vectors[r, i] * vectors[r, j]
+    return value
+
+
+@kernel
+def read_row(cov: Covariance, j: int, out: ndarray, width: int) -> None:
+    """out = the first `width` entries of row j."""
+    held = cov.held[0]
+    for r in range(0, held, 2):
+        cov.weights[r], cov.weights[r + 1] = -cov.vectors[r, j], cov.vectors[r + 1, j]
+    accumulate(out, cov.base[j], cov.weights, cov.vectors, None, held, width)
+
+
+@kernel
+def read_diagonal(cov: Covariance, out: ndarray) -> None:
+    """out = the diagonal."""
+    for k in range(0, len(cov.diagonal), LANES):
+        value = load(cov.diagonal, k)
+        for r in range(0, cov.held[0], 2):
+            old, new = load(cov.vectors[r], k), load(cov.vectors[r + 1], k)
+            value = value + (new * new - old * old)
+        store(out, k, value)
+
+
+@kernel
+def read_block(cov: Covariance, members: ndarray, n: int, out: ndarray, parts: ndarray) -> None:
+    """The upper triangle of out = Σ on n members. `parts` keeps their share of each update."""
+    held = cov.held[0]
+    gather(out, cov.base, members, n)
+    for k in range(0, n, LANES):
+        places = eight(members, k, n)
+        for r in range(held):
+            store(parts[r], k, pick(cov.vectors[r], places))
+        for top in range(0, min(n, k + LANES), 4):
+            update_tile(out, top, k, parts, held, 1.0)
+
+
+@kernel
+def multiply(cov: Covariance, work: Workspace, n: int, x: ndarray, out: ndarray) -> None:
+    """out = Σ[:, members] x, after `read_block` on the workspace's members and `tall`."""
+    held, p = cov.held[0], len(cov.diagonal)
+    store(x, n, splat(0.0))
+    for r in range(0, held, 2):
+        old = new = splat(0.0)
+        for k in range(0, n, LANES):
+            old = fma(load(work.tall[r], k), load(x, k), old)
+            new = fma(load(work.tall[r + 1], k), load(x, k), new)
+        cov.weights[r], cov.weights[r + 1] = -total(old), total(new)
+    accumulate(out, work.lines[ZERO], x, cov.base, work.members, n, p)
+    accumulate(out, out, cov.weights, cov.vectors, None, held, p)
+
+
+@kernel
+def _note_diagonal(cov: Covariance) -> None:
+    for j in range(len(cov.diagonal)):
+        cov.diagonal[j] = cov.base[j, j]
+    cov.held[0] = 0
+
+
+@kernel
+def flush(cov: Covariance) -> None:
+    """Apply every update that is held back: to the lower 8×8 blocks, which are then mirrored."""
+    base, held, w = cov.base, cov.held[0], cov.base.shape[1]
+    if held == 0:
+        return
+    column = (0, w, 2 * w, 3 * w, 4 * w, 5 * w, 6 * w, 7 * w)
+    for top in range(0, len(cov.diagonal), LANES):
+        for k in range(0, top + 1, LANES):
+            update_tile(base, top, k, cov.vectors, held, 1.0)
+            update_tile(base, top + 4, k, cov.vectors, held, 1.0)
+        for c in range(top):
+            store(base[c], top, pick(base[top, c:], column))
+    _note_diagonal(cov)
+
+
+@kernel
+def settle(cov: Covariance) -> None:
+    """End a move: apply the updates if enough of them have gathered."""
+    if cov.held[0] >= cov.held[1]:
+        flush(cov)
+
+
+@kernel
+def rebuild(cov: Covariance, K: ndarray, work: Workspace) -> bool:
+    """Recompute Σ from K. False, with Σ as it was, if K is not positive definite."""
+    if not invert(cov.base, K, len(K), work):
+        return False
+    _note_diagonal(cov)
+    return True
+
+
+@kernel
+def reset(cov: Covariance, variances: ndarray) -> None:
+    """Make Σ diagonal."""
+    cov.base[:] = 0.0
+    for j in range(len(cov.diagonal)):
+        cov.base[j, j] = variances[j]
+    _note_diagonal(cov)

@@ -1,0 +1,241 @@
+"""Linear algebra on the leading corner of padded matrices, without allocation."""
+
+import math
+import mmap
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from wwa.numerics.jit import kernel
+from wwa.numerics.simd import LANES, fma, load, pick, store
+
+MAX_DELAY = 48
+"""The most rank-one updates that a covariance matrix holds back between moves."""
+ZERO = 5
+"""The line of a workspace that always holds zeros."""
+_SPARE_ROWS = 3
+
+
+def padded(p: int) -> int:
+    """The width of a row: whole vectors, and no multiple of 128, which the caches handle badly."""
+    width = -(-p // LANES) * LANES
+    return width + LANES * (width % 128 == 0)
+
+
+def zeros(rows: int, p: int) -> ndarray:
+    """A matrix with padded rows that start on cache lines, and spare rows for `cholesky`."""
+    size = (rows + _SPARE_ROWS) * padded(p)
+    memory = np.zeros(size + LANES)
+    skip = -memory.ctypes.data // 8 % LANES
+    return memory[skip : skip + size].reshape(-1, padded(p))[:rows]
+
+
+def scratch(rows: int, p: int) -> ndarray:
+    """`zeros` that take up memory only where they are written. NumPy's come in 2 MB pages."""
+    size = 8 * (rows + _SPARE_ROWS) * padded(p)
+    if size < 1 << 21:
+        return zeros(rows, p)
+    memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    return np.frombuffer(memory).reshape(-1, padded(p))[:rows]
+
+
+def pad(matrix: ndarray) -> ndarray:
+    """A padded copy of a square matrix."""
+    copy = zeros(len(matrix), len(matrix))
+    copy[:, : len(matrix)] = matrix
+    return copy
+
+
+def capacity(p: int) -> int:
+    """Room for the updates held back, and for those of a move that redraws every node."""
+    return MAX_DELAY + 2 * p + 2
+
+
+class Workspace(NamedTuple):
+    """Scratch memory, of which a sparse graph touches little. It carries nothing between moves."""
+
+    square: ndarray  # three square matrices, one below the other
+    tall: ndarray  # a row for each update held back, or for each pivot
+    lines: ndarray  # a few vectors
+    members: ndarray  # the nodes in hand
+
+
+def new_workspace(p: int) -> Workspace:
+    """Scratch memory for graphs of up to p nodes."""
+    rows = capacity(p)
+    square, tall = scratch(3 * padded(p), p), scratch(rows, p)
+    return Workspace(square, tall, zeros(ZERO + 1, rows), np.zeros(p, np.uint32))
+
+
+@kernel
+def accumulate(
+    out: ndarray,
+    start: ndarray,
+    weights: ndarray,
+    rows: ndarray,
+    index: ndarray | None,
+    count: int,
+    width: int,
+) -> None:
+    """out = start + Σ weights[r] × rows[index[r]] over r < count, in the first `width` columns."""
+    k = 0
+    while k + 3 * LANES < width:
+        a, b, c, d = load(start, k), load(start, k + 8), load(start, k + 16), load(start, k + 24)
+        for r in range(count):
+            weight, row = weights[r], rows[r if index is None else index[r]]
+            a, b = fma(weight, load(row, k), a), fma(weight, load(row, k + 8), b)
+            c, d = fma(weight, load(row, k + 16), c), fma(weight, load(row, k + 24), d)
+        store(out, k, a)
+        store(out, k + 8, b)
+        store(out, k + 16, c)
+        store(out, k + 24, d)
+        k += 4 * LANES
+    while k < width:
+        a = load(start, k)
+        for r in range(count):
+            a = fma(weights[r], load(rows[r if index is None else index[r]], k), a)
+        store(out, k, a)
+        k += LANES
+
+
+@kernel
+def copy_square(out: ndarray, matrix: ndarray) -> None:
+    """Copy p rows of p entries, whatever the padding of either side."""
+    for j in range(len(out)):
+        source, target = matrix[j], out[j]
+        for i in range(len(out)):
+            target[i] = source[i]
+
+
+@kernel
+def scale(row: ndarray, factor: float, width: int) -> None:
+    """Multiply the first `width` entries, and the rest of their last vector."""
+    for k in range(0, width, LANES):
+        store(row, k, factor * load(row, k))
+
+
+@kernel
+def eight(nodes: ndarray, k: int, n: int) -> tuple[int, ...]:
+    """nodes[k : k + 8], with the last of the n nodes repeated where the list has ended."""
+    m, last = nodes[k:], n - 1 - k
+    first = m[0], m[min(1, last)], m[min(2, last)], m[min(3, last)]
+    return first + (m[min(4, last)], m[min(5, last)], m[min(6, last)], m[min(7, last)])
+
+
+@kernel
+def gather(out: ndarray, matrix: ndarray, members: ndarray, n: int) -> None:
+    """Copy the upper triangle of the block on the first n members."""
+    for k in range(0, n, LANES):
+        places = eight(members, k, n)
+        for a in range(min(n, k + LANES)):
+            store(out[a], k, pick(matrix[members[a]], places))
+
+
+@kernel
+def update_tile(A: ndarray, top: int, k: int, vectors: ndarray, count: int, odd: float) -> None:
+    """Take vvᵀ from A for each even one of `count` vectors, and add `odd` × vvᵀ for each odd one.
+
+    Only four rows from `top` and eight columns from k are updated, held in registers.
+    """
+    a, b, c, d = load(A[top], k), load(A[top + 1], k), load(A[top + 2], k), load(A[top + 3], k)
+    for r in range(count >> 1):
+        v = vectors[2 * r]
+        part = -1.0 * load(v, k)
+        a, b = fma(v[top], part, a), fma(v[top + 1], part, b)
+        c, d = fma(v[top + 2], part, c), fma(v[top + 3], part, d)
+        v = vectors[2 * r + 1]
+        part = odd * load(v, k)
+        a, b = fma(v[top], part, a), fma(v[top + 1], part, b)
+        c, d = fma(v[top + 2], part, c), fma(v[top + 3], part, d)
+    store(A[top], k, a)
+    store(A[top + 1], k, b)
+    store(A[top + 2], k, c)
+    store(A[top + 3], k, d)
+
+
+@kernel
+def _factor_four(A: ndarray, t: int, n: int) -> None:
+    """Finish rows t to t + 3 of a Cholesky factor, once the rows above have been taken away."""
+    w, x, y, z = A[t], A[t + 1], A[t + 2], A[t + 3]
+    w1, w2, w3, over_w = w[t + 1], w[t + 2], w[t + 3], 1 / w[t]
+    xw, yw, zw = -w1 * over_w, -w2 * over_w, -w3 * over_w  # multiples of row w to add to the others
+    x2, x3, over_x = x[t + 2] + xw * w2, x[t + 3] + xw * w3, 1 / (x[t + 1] + xw * w1)
+    yx, zx = -x2 * over_x, -x3 * over_x
+    y3, over_y = y[t + 3] + yw * w3 + yx * x3, 1 / (y[t + 2] + yw * w2 + yx * x2)
+    zy = -y3 * over_y
+    over_z = 1 / (z[t + 3] + zw * w3 + zx * x3 + zy * y3)
+    roots = math.sqrt(over_w), math.sqrt(over_x), math.sqrt(over_y), math.sqrt(over_z)
+    for k in range(t & -LANES, n, LANES):
+        a = load(w, k)
+        b = fma(xw, a, load(x, k))
+        c = fma(yx, b, fma(yw, a, load(y, k)))
+        d = fma(zy, c, fma(zx, b, fma(zw, a, load(z, k))))
+        store(w, k, roots[0] * a)
+        store(x, k, roots[1] * b)
+        store(y, k, roots[2] * c)
+        store(z, k, roots[3] * d)
+
+
+@kernel
+def cholesky(A: ndarray, n: int) -> bool:
+    """Overwrite the upper triangle with U, where A = UᵀU. False if A is not positive definite.
+
+    It works on four rows at a time, and spoils up to three more: A must come from `zeros`.
+    """
+    for top in range(0, n, 4):
+        for k in range(top & -LANES, n, LANES):
+            update_tile(A, top, k, A, top, -1.0)
+        _factor_four(A, top, n)
+    sound = True
+    for r in range(n):
+        sound &= A[r, r] > 0  # a bad pivot leaves a NaN
+    return sound
+
+
+@kernel
+def solve(U: ndarray, n: int, x: ndarray) -> None:
+    """Overwrite x with U⁻¹x, for upper triangular U."""
+    for r in range(n - 1, -1, -1):
+        row, value = U[r], x[r]
+        for c in range(n - 1, r, -1):
+            value -= row[np.uint64(c)] * x[np.uint64(c)]
+        x[r] = value * (1 / row[r])
+
+
+@kernel
+def solve_transposed(U: ndarray, n: int, x: ndarray) -> None:
+    """Overwrite x with U⁻ᵀx, for upper triangular U."""
+    for c in range(n):
+        value = x[c]
+        for r in range(c):
+            value -= U[r, c] * x[r]
+        x[c] = value * (1 / U[c, c])
+
+
+@kernel
+def invert(out: ndarray, matrix: ndarray, n: int, work: Workspace) -> bool:
+    """out = matrix⁻¹, which may be in place. False, with out untouched, if that fails."""
+    U, lower, weights = work.square, work.tall, work.lines[0]
+    for r in range(n):
+        for c in range(r, n):
+            U[r, c] = matrix[r, c]
+    if not cholesky(U, n):
+        return False
+    for r in range(n):  # row r of U⁻ᵀ
+        row = lower[r]
+        row[:] = 0.0
+        for above in range(r):
+            weights[above] = -U[above, r]
+        accumulate(row, row, weights, lower, None, r, r)
+        row[r] = 1.0
+        scale(row, 1 / U[r, r], r + 1)
+    for r in range(n):
+        row = out[r]
+        row[:] = 0.0
+        for below in range(r, n):
+            weights[below - r] = lower[below, r]
+        accumulate(row, row, weights, lower[r:], None, n - r, r + 1)
+        for c in range(r):
+            out[c, r] = row[c]
+    return True

@@ -20,7 +20,7 @@ from typing import Any
 import pandas as pd
 
 import wwa
-from support import calibration, provenance
+from lab import calibration, provenance
 
 SETTINGS: dict[str, Any] = {
     "seed": 0,

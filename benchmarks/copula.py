@@ -25,7 +25,7 @@ import pandas as pd
 from scipy import stats
 
 import wwa
-from support import bdgraph, provenance
+from lab import bdgraph, provenance
 from support.evidence import pairs
 from wwa._tables import prepare
 

@@ -19,8 +19,9 @@ import pandas as pd
 import psutil
 
 import wwa
-from support import datasets, provenance
-from support.launch import python_on_ranks
+from lab import provenance
+from lab.launch import python_on_ranks
+from support import datasets
 from wwa._fit.plan import one_blas_thread
 from wwa._runner.team import Team, assemble
 

@@ -45,7 +45,7 @@ def measure(path: Path) -> dict[str, float]:
 def main() -> None:
     import pandas as pd  # not at the top, where it would count towards the measured memory
 
-    from support import provenance
+    from lab import provenance
 
     results = []
     with tempfile.TemporaryDirectory() as folder:

@@ -22,8 +22,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from support import bdgraph, comparison, efficiency, provenance
-from support.reproduction import problems
+from lab import bdgraph, comparison, problems, provenance
+from support import efficiency
 
 SEED = 0
 # The replicates of each data set, and the CPU seconds of one chain on each replicate.

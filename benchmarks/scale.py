@@ -84,7 +84,8 @@ def main() -> None:
     # Imported here, because the measured process imports this file and should not hold them.
     import pandas as pd
 
-    from support import comparison, datasets, provenance
+    from lab import comparison, provenance
+    from support import datasets
 
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

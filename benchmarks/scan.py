@@ -17,7 +17,8 @@ from scipy.linalg.lapack import dpotrf
 from threadpoolctl import threadpool_limits
 
 import wwa
-from support import datasets, provenance
+from lab import provenance
+from support import datasets
 from wwa._tables import prepare
 
 SIZES = (25, 50, 100, 200, 350, 500)

@@ -25,9 +25,9 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 import wwa
-from support import bdgraph, comparison, datasets, provenance
+from lab import bdgraph, comparison, problems, provenance
+from support import datasets
 from support.evidence import pairs
-from support.reproduction import problems
 
 SEED = 0
 MEAN_DEGREE = 3

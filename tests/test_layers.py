@@ -70,6 +70,6 @@ def test_an_upward_import_is_noticed(text):
 @pytest.mark.parametrize("module", MODULES, ids=str)
 def test_libraries_stay_in_their_layer(module):
     libraries = {name.partition(".")[0] for name in imports_of(module)}
-    assert "support" not in libraries
+    assert not libraries & {"lab", "support"}
     if HEIGHT[part_of(module)] <= HEIGHT["samplers"]:
         assert not libraries & {"matplotlib", "mpi4py", "pandas", "tqdm", "xarray"}

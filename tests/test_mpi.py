@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from running_tools import WWA_COMMAND, assert_same, fit, run, table
 
 import wwa
-from support.launch import find_mpiexec
+from lab.launch import find_mpiexec
 from wwa._runner.team import assign
 
 MPIEXEC = find_mpiexec()

@@ -10,26 +10,37 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from support import bdgraph, datasets, efficiency, provenance, simulate
-from support.reproduction import chain, claims, draws, plan, problems, record, runs, tables
-from support.reproduction.runs import Estimate
+from lab import (
+    agenda,
+    archive,
+    bdgraph,
+    claims,
+    gather,
+    problems,
+    provenance,
+    runs,
+    timed_chain,
+    timed_draws,
+)
+from lab.runs import Estimate
+from support import datasets, efficiency, simulate
 
 SETTINGS = runs.settings()
 needs_r = pytest.mark.skipif(not bdgraph.available(), reason="needs R and BDgraph")
 
 
-def run_job(folder: Path, job: plan.Job) -> str:
+def run_job(folder: Path, job: agenda.Job) -> str:
     path = str(folder / f"{job.sampler}{job.replicate}.npz")
-    chain.main(job.to_json(), path)
+    timed_chain.main(job.to_json(), path)
     return path
 
 
-def iris_job(sampler: str, replicate: int = 0, **lengths: list[int]) -> plan.Job:
-    return plan.Job("iris_table", "iris4", sampler, replicate, "empty", 1, lengths)
+def iris_job(sampler: str, replicate: int = 0, **lengths: list[int]) -> agenda.Job:
+    return agenda.Job("iris_table", "iris4", sampler, replicate, "empty", 1, lengths)
 
 
 def test_the_paper_scale_has_the_papers_lengths() -> None:
-    jobs = plan.jobs(SETTINGS, "paper")
+    jobs = agenda.jobs(SETTINGS, "paper")
     cycles = [job for job in jobs.values() if job.experiment == "cycle_costs"]
     assert len(cycles) == 3 * 5 * 32
     assert all(job.lengths["lenkoski"] == [1000, 10_000] for job in cycles)
@@ -39,8 +50,8 @@ def test_the_paper_scale_has_the_papers_lengths() -> None:
 
 @pytest.mark.parametrize("scale", ["ci", "quick", "recorded", "paper"])
 def test_every_scale_runs_every_experiment_and_can_restart_its_chains(scale: str) -> None:
-    jobs = plan.jobs(SETTINGS, scale)
-    assert {job.experiment for job in jobs.values()} == set(plan.DESIGN)
+    jobs = agenda.jobs(SETTINGS, scale)
+    assert {job.experiment for job in jobs.values()} == set(agenda.DESIGN)
     assert any(job.sampler == "bdgraph" for job in jobs.values())
     for name, job in jobs.items():
         if job.sampler == "restart":
@@ -49,10 +60,10 @@ def test_every_scale_runs_every_experiment_and_can_restart_its_chains(scale: str
 
 def test_the_recorded_scale_has_iris_at_full_length_and_fits_two_hours_on_two_cores() -> None:
     assert SETTINGS["recorded"]["iris_table"] == SETTINGS["paper"]["iris_table"]
-    assert sum(record.sampling_seconds(SETTINGS, "recorded")[0].values()) < 1.25 * 4 * 3600
+    assert sum(archive.sampling_seconds(SETTINGS, "recorded")[0].values()) < 1.25 * 4 * 3600
 
 
-@pytest.mark.parametrize("experiment", plan.EXPERIMENTS)
+@pytest.mark.parametrize("experiment", agenda.EXPERIMENTS)
 def test_the_committed_tables_ran_with_the_recorded_scales_settings(experiment: str) -> None:
     used = runs.Run.open(runs.RECORDED, experiment).info["settings"]
     wanted = {"scale": "recorded", "seed": SETTINGS["seed"]} | SETTINGS["recorded"][experiment]
@@ -62,7 +73,7 @@ def test_the_committed_tables_ran_with_the_recorded_scales_settings(experiment: 
 def test_a_changed_length_changes_only_its_own_job() -> None:
     changed = json.loads(json.dumps(SETTINGS))
     changed["paper"]["iris_table"]["lengths"]["*/dcbf/auto"] = [5, 50]
-    before, after = plan.jobs(SETTINGS, "paper"), plan.jobs(changed, "paper")
+    before, after = agenda.jobs(SETTINGS, "paper"), agenda.jobs(changed, "paper")
     assert [name for name in before if before[name] != after[name]] == ["iris_table/iris4/dcbf/0"]
 
 
@@ -71,12 +82,12 @@ def test_a_bad_length_is_named(length: object) -> None:
     changed = json.loads(json.dumps(SETTINGS))
     changed["ci"]["iris_table"]["lengths"]["*/cl/*"] = length
     with pytest.raises(ValueError, match="iris4/cl/own"):
-        plan.jobs(changed, "ci")
+        agenda.jobs(changed, "ci")
 
 
 def test_a_job_repeats_its_chain_and_a_replicate_does_not(tmp_path: Path) -> None:
     jobs = [iris_job("wwa", replicate, auto=[7, 203]) for replicate in (0, 0, 1)]
-    first, again, other = (tables.read(run_job(tmp_path, job))[1][0].arrays for job in jobs)
+    first, again, other = (gather.read(run_job(tmp_path, job))[1][0].arrays for job in jobs)
     assert len(first["trace"]) == 210
     assert first["probabilities"].sum() == pytest.approx(first["trace"][7:].mean())
     np.testing.assert_array_equal(first["trace"], again["trace"])
@@ -84,11 +95,11 @@ def test_a_job_repeats_its_chain_and_a_replicate_does_not(tmp_path: Path) -> Non
 
 
 def test_the_model_credits_the_scan_and_nothing_else(tmp_path: Path) -> None:
-    (found,) = tables.read(run_job(tmp_path, iris_job("dcbf", lenkoski=[0, 100])))[1]
-    row = tables.summary(found)
+    (found,) = gather.read(run_job(tmp_path, iris_job("dcbf", lenkoski=[0, 100])))[1]
+    row = gather.summary(found)
     assert row["modelled_cost"] == row["measured_cost"]
     found.arrays.update(seconds=130.0, scan_seconds=128.0)
-    row = tables.summary(found)
+    row = gather.summary(found)
     assert row["modelled_cost"] * row["ess"] == pytest.approx(3.0)
 
 
@@ -97,7 +108,7 @@ def test_without_r_the_tables_take_bdgraphs_recorded_rows(
 ) -> None:
     monkeypatch.setattr(bdgraph, "available", lambda: False)
     jobs = [iris_job("wwa", auto=[0, 50]), iris_job("bdgraph", own=[0, 50])]
-    tables.main("iris_table", "ci", "{}", str(tmp_path), *(run_job(tmp_path, job) for job in jobs))
+    gather.main("iris_table", "ci", "{}", str(tmp_path), *(run_job(tmp_path, job) for job in jobs))
     for name in ("iris_table.csv", "iris_table_edges.csv"):
         table, (recorded, info) = (
             pd.read_csv(tmp_path / name),
@@ -145,8 +156,11 @@ def test_simulated_rows_have_the_simulated_precision() -> None:
 
 
 def test_the_largest_prime_component_of_a_ring_with_and_without_chords() -> None:
-    assert draws.largest_prime(draws.make_graph("chordal", 12, np.random.default_rng(0))) == 3
-    assert draws.largest_prime(simulate.graph_of(datasets.cycle(12, seed=0)[1])) == 12
+    assert (
+        timed_draws.largest_prime(timed_draws.make_graph("chordal", 12, np.random.default_rng(0)))
+        == 3
+    )
+    assert timed_draws.largest_prime(simulate.graph_of(datasets.cycle(12, seed=0)[1])) == 12
 
 
 @pytest.mark.parametrize(

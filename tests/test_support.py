@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support import datasets, provenance
+from lab import provenance
+from support import datasets
 
 DATA = datasets.ROOT / "data"
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from support import calibration, comparison, enumeration, evidence
+from lab import calibration, comparison
+from support import enumeration, evidence
 
 
 @pytest.mark.parametrize("edge_prior", [0.1, 0.5, 0.8])

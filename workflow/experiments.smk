@@ -3,10 +3,10 @@
 import json
 import shutil
 
-from support.reproduction import plan
+from lab import agenda
 
 EXPERIMENT_SETTINGS = config["experiments"]
-EXPERIMENT_JOBS = plan.jobs(EXPERIMENT_SETTINGS, SCALE)
+EXPERIMENT_JOBS = agenda.jobs(EXPERIMENT_SETTINGS, SCALE)
 EXPERIMENT_FOLDER = f"results/experiments/{SCALE}"
 EXPERIMENT_LOGS = f"results/logs/experiments/{SCALE}"
 EXPERIMENT_NOTEBOOKS = {
@@ -17,13 +17,13 @@ EXPERIMENT_NOTEBOOKS = {
     "decomposition": ["decomposition"],
     "iris_table": ["iris_table"],
     "cycle_table": ["cycle_table"],
-    "findings": plan.EXPERIMENTS,
+    "findings": agenda.EXPERIMENTS,
 }
 
 
 def experiment_code(module):
-    source = f"notebooks/support/reproduction/{module}.py"
-    return [source, *support_files(source), *files("data/*.csv")]
+    source = f"lab/{module}.py"
+    return [source, *helper_files(source), *files("data/*.csv")]
 
 
 def experiment_settings(experiment):
@@ -38,14 +38,14 @@ rule lasso_start:
     log:
         "results/logs/experiments/lasso/{data}.log",
     shell:
-        "{PYTHON} -m support.reproduction lasso {wildcards.data} {output} > {log} 2>&1"
+        "{PYTHON} -m lab lasso {wildcards.data} {output} > {log} 2>&1"
 
 
 rule sample_chain:
     input:
         COMPILED,
-        experiment_code("chain"),
-        start=lambda wildcards: plan.starts(EXPERIMENT_FOLDER, EXPERIMENT_JOBS[wildcards.job]),
+        experiment_code("timed_chain"),
+        start=lambda wildcards: agenda.starts(EXPERIMENT_FOLDER, EXPERIMENT_JOBS[wildcards.job]),
     output:
         EXPERIMENT_FOLDER + "/chains/{job}.npz",
     log:
@@ -53,12 +53,12 @@ rule sample_chain:
     params:
         job=lambda wildcards: EXPERIMENT_JOBS[wildcards.job].to_json(),
     shell:
-        "{PYTHON} -m support.reproduction chain {params.job:q} {output} {input.start} > {log} 2>&1"
+        "{PYTHON} -m lab timed_chain {params.job:q} {output} {input.start} > {log} 2>&1"
 
 
 rule run_bdgraph:
     input:
-        experiment_code("chain"),
+        experiment_code("timed_chain"),
     output:
         EXPERIMENT_FOLDER + "/bdgraph/{job}.npz",
     log:
@@ -67,13 +67,13 @@ rule run_bdgraph:
         job=lambda wildcards: EXPERIMENT_JOBS[wildcards.job].to_json(),
         has_r=shutil.which("Rscript") is not None,  # installing R reruns these jobs
     shell:
-        "{PYTHON} -m support.reproduction chain {params.job:q} {output} > {log} 2>&1"
+        "{PYTHON} -m lab timed_chain {params.job:q} {output} > {log} 2>&1"
 
 
 rule time_draws:
     input:
         COMPILED,
-        experiment_code("draws"),
+        experiment_code("timed_draws"),
     output:
         EXPERIMENT_FOLDER + "/draws/{kind}.csv",
     log:
@@ -81,38 +81,38 @@ rule time_draws:
     params:
         settings=lambda wildcards: experiment_settings("decomposition"),
     shell:
-        "{PYTHON} -m support.reproduction draws {wildcards.kind} {params.settings:q} {output} "
+        "{PYTHON} -m lab timed_draws {wildcards.kind} {params.settings:q} {output} "
         "> {log} 2>&1"
 
 
-for experiment in plan.EXPERIMENTS:
+for experiment in agenda.EXPERIMENTS:
 
     rule:
         name:
             f"tabulate_{experiment}"
         input:
-            experiment_code("tables"),
-            results=plan.results(EXPERIMENT_FOLDER, EXPERIMENT_JOBS, experiment),
+            experiment_code("gather"),
+            results=agenda.results(EXPERIMENT_FOLDER, EXPERIMENT_JOBS, experiment),
         output:
-            plan.tables(EXPERIMENT_FOLDER, experiment),
+            agenda.tables(EXPERIMENT_FOLDER, experiment),
         log:
             f"{EXPERIMENT_LOGS}/{experiment}.log",
         params:
             experiment=experiment,
             settings=lambda wildcards, name=experiment: experiment_settings(name),
         shell:
-            "{PYTHON} -m support.reproduction tables {params.experiment} {SCALE} "
+            "{PYTHON} -m lab gather {params.experiment} {SCALE} "
             "{params.settings:q} {EXPERIMENT_FOLDER} {input.results} > {log} 2>&1"
 
 
 for name, experiments in EXPERIMENT_NOTEBOOKS.items():
-    notebook(f"experiments/{name}", inputs={"tables": plan.tables(EXPERIMENT_FOLDER, *experiments)})
+    notebook(f"experiments/{name}", inputs={"tables": agenda.tables(EXPERIMENT_FOLDER, *experiments)})
 
 
 rule experiments:
     """Run the experiments as far as their tables."""
     input:
-        plan.tables(EXPERIMENT_FOLDER, *plan.EXPERIMENTS),
+        agenda.tables(EXPERIMENT_FOLDER, *agenda.EXPERIMENTS),
 
 
 rule record_experiments:
@@ -125,5 +125,5 @@ rule record_experiments:
         notebooks=expand("notebooks/experiments/{name}.py", name=EXPERIMENT_NOTEBOOKS),
     localrule: True
     shell:
-        "({PYTHON} -m support.reproduction record {input} && "
+        "({PYTHON} -m lab archive {input} && "
         "{PYTHON} -m support.refresh {params.notebooks}) > {log} 2>&1"

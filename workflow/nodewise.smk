@@ -5,7 +5,7 @@ rule race_samplers:
     input:
         COMPILED,
         PACKAGE,
-        support_files("benchmarks/side_by_side.py"),
+        helper_files("benchmarks/side_by_side.py"),
         "data/gene_expression.csv",
         "tests/reference/gene50.csv",
         script="benchmarks/side_by_side.py",

@@ -46,6 +46,7 @@ def files(*patterns):
 PYTHON = shlex.quote(sys.executable)
 COMPILED = "results/compiled.txt"
 PACKAGE = files("wwa/**/*.py", "wwa/**/*.html")
+HELPERS = {"lab": "lab", "support": "notebooks/support"}
 TOPICS = [path for path in files("workflow/*.smk") if path != "workflow/notebooks.smk"]
 NOTEBOOKS = {
     path.removeprefix("notebooks/").removesuffix(".py"): {"inputs": {}, "parameters": {}}
@@ -61,30 +62,30 @@ def notebook(name, inputs=None, parameters=None):
     NOTEBOOKS[name] = {"inputs": inputs, "parameters": inputs | (parameters or {})}
 
 
-def support_files(source):
-    """The files of notebooks/support/ that `source` imports, directly or through each other."""
+def helper_files(source):
+    """The files of lab/ and notebooks/support/ that `source` imports, directly or indirectly."""
     found, queue = set(), [source]
     while queue:
         text = Path(queue.pop()).read_text(encoding="utf-8")
-        statements = re.findall(r"(?:from|import) support\b[^(\n]*(?:\([^)]*)?", text)
-        words = re.findall(r"\w+", " ".join(statements))
-        new = set(files(*(f"notebooks/support/**/{word}.*" for word in words)))
-        new = {path for path in new - found if "__pycache__" not in path}
-        queue += new
-        found |= new
+        for package, rest in re.findall(r"(?:from|import) (lab|support)\b([^(\n]*(?:\([^)]*)?)", text):
+            patterns = (f"{HELPERS[package]}/{word}.*" for word in re.findall(r"\w+", rest))
+            new = set(files(*patterns)) - found
+            queue += new
+            found |= new
     return sorted(found)
 
 
 def notebook_inputs(wildcards):
-    support = support_files(f"notebooks/{wildcards.name}.py")
-    recorded = files("recorded/**/*.*") if "notebooks/support/provenance.py" in support else []
-    return support + recorded + list(flatten(NOTEBOOKS[wildcards.name]["inputs"].values()))
+    helpers = helper_files(f"notebooks/{wildcards.name}.py")
+    recorded = files("recorded/**/*.*") if "lab/provenance.py" in helpers else []
+    return helpers + recorded + list(flatten(NOTEBOOKS[wildcards.name]["inputs"].values()))
 
 
 rule compile_package:
     input:
-        files("wwa/numerics/*.py", "wwa/samplers/*.py", "wwa._runner/record.py"),
-        files("wwa.models.base*.py"),
+        files(*(f"wwa/{part}/*.py" for part in ("numerics", "gwishart", "samplers", "models"))),
+        "wwa/priors.py",
+        "wwa/_runner/record.py",
     output:
         COMPILED,
     log:

@@ -20,10 +20,11 @@ import numpy as np
 import pandas as pd
 from IPython.display import display
 
-from support import provenance, style
-from support.comparison import LABELS
+from lab import provenance
+from lab.comparison import LABELS
+from lab.runs import number
+from support import style
 from support.efficiency import RELIABLE_ESS
-from support.reproduction.runs import number
 
 style.use()
 

@@ -11,7 +11,7 @@
 #
 # Each test runs briefly in this notebook, with a control that must fail it. The long runs beside it
 # are recorded by [`benchmarks/calibration.py`](../../benchmarks/calibration.py), from the same code
-# in [`calibration.py`](../support/calibration.py).
+# in [`calibration.py`](../../lab/calibration.py).
 
 # %% tags=["parameters"]
 seed = 1
@@ -23,7 +23,8 @@ import pandas as pd
 from scipy import stats
 
 import wwa
-from support import calibration, provenance, style
+from lab import calibration, provenance
+from support import style
 from support.evidence import LIMIT
 
 style.use()

@@ -15,8 +15,8 @@ tables = []  # the workflow passes its own, which are shown after the recorded o
 # %%
 import matplotlib.pyplot as plt
 
+from lab import runs, show
 from support import style
-from support.reproduction import runs, show
 
 style.use()
 convergence, balance = runs.load("convergence", tables), runs.load("balance", tables)

@@ -14,9 +14,9 @@ tables = []  # the workflow passes its own, which are shown after the recorded o
 # %%
 import numpy as np
 
+from lab import paper, runs, show
+from lab.gather import divergence
 from support import datasets
-from support.reproduction import paper, runs, show
-from support.reproduction.tables import divergence
 
 experiment = runs.load("cycle_table", tables)
 

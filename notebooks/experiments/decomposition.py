@@ -13,8 +13,8 @@ tables = []  # the workflow passes its own, which are shown after the recorded o
 # %%
 import matplotlib.pyplot as plt
 
+from lab import runs, show
 from support import style
-from support.reproduction import runs, show
 
 style.use()
 experiment = runs.load("decomposition", tables)

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import stats
 
 import wwa
-from support import datasets, enumeration, literal, provenance, simulate, style
-from support.reproduction import claims, paper, problems, runs, show
+from lab import claims, paper, problems, provenance, runs, show
+from support import datasets, enumeration, literal, simulate, style
 
 style.use()
 Y = problems.make("iris4").Y
@@ -27,7 +27,7 @@ iris = enumeration.enumerate_posterior(Y.T @ Y, len(Y), draws=200_000)
 #
 # Each claim of [the paper](../../docs/references.md#van-den-boom-2022) is judged under its own
 # [conditions](../../docs/reproducing.md#two-sets-of-conditions), by a rule that
-# [`claims.py`](../support/reproduction/claims.py) applies to the tables. The column for our draws
+# [`claims.py`](../../lab/claims.py) applies to the tables. The column for our draws
 # says how the matter stands with this package on one core. Where a claim compares two samplers,
 # the figure is their ratio, with a 95% interval.
 #

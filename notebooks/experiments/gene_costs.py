@@ -16,8 +16,8 @@ import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 
+from lab import paper, runs, show
 from support import style
-from support.reproduction import paper, runs, show
 
 style.use()
 experiment = runs.load("gene_costs", tables)

@@ -15,8 +15,8 @@ tables = []  # the workflow passes its own, which are shown after the recorded o
 import matplotlib.pyplot as plt
 import numpy as np
 
+from lab import paper, problems, runs, show
 from support import enumeration, style
-from support.reproduction import paper, problems, runs, show
 
 style.use()
 experiment = runs.load("iris_table", tables)

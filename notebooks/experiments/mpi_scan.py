@@ -17,8 +17,9 @@ import numpy as np
 import pandas as pd
 
 import wwa
-from support import datasets, provenance, style
-from support.launch import python_on_ranks
+from lab import provenance
+from lab.launch import python_on_ranks
+from support import datasets, style
 from wwa.gwishart.scan import row_bounds
 
 style.use()

@@ -1,1 +1,1 @@
-"""What the notebooks, the workflow and the benchmarks need beyond the `wwa` package."""
+"""What the derivations and applications need beyond the `wwa` package."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from lab.agenda import entropy
 from support import datasets, simulate
-from support.reproduction.plan import entropy
 
 EMPTY_PRIOR = 0.2  # the edge prior of the problem that has no data
 

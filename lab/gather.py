@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from support import datasets, efficiency, provenance
-from support.reproduction import paper, plan, problems
+from lab import agenda, paper, problems, provenance
+from support import datasets, efficiency
 
 TRACE_POINTS = 250
 EARLY = 50  # the iterations over which convergence is judged
@@ -20,7 +20,7 @@ _SHORTEST = 8  # a chain with fewer draws has no autocorrelation to estimate
 class Chain:
     """One chain of a job, with the arrays that it stored."""
 
-    job: plan.Job
+    job: agenda.Job
     gwishart: str
     arrays: dict[str, Any]
 
@@ -32,10 +32,10 @@ class Chain:
         return {"data": data, "p": p, "sampler": sampler, "gwishart": self.gwishart}
 
 
-def read(path: str) -> tuple[plan.Job, list[Chain]]:
+def read(path: str) -> tuple[agenda.Job, list[Chain]]:
     """A job and its chains. BDgraph's has none if R was missing."""
     with np.load(path) as stored:
-        job = plan.Job(**json.loads(stored["job"].item()))
+        job = agenda.Job(**json.loads(stored["job"].item()))
         arrays: dict[str, dict[str, Any]] = {}
         for key in stored.files:
             gwishart, _, name = key.partition("/")
@@ -120,7 +120,7 @@ def accuracy(chain: Chain, chains: list[Chain]) -> dict[str, Any]:
     }
     # The first sampler of the design is the yardstick. CL and BDgraph are held against our draws.
     wanted = chain.key | {
-        "sampler": plan.DESIGN[chain.job.experiment][1][chain.job.data][0],
+        "sampler": agenda.DESIGN[chain.job.experiment][1][chain.job.data][0],
         "gwishart": "lenkoski" if chain.gwishart == "lenkoski" else "auto",
     }
     for other in chains:
@@ -192,7 +192,7 @@ def main(experiment: str, scale: str, description: str, folder: str, *inputs: st
     """Write an experiment's tables to `folder`. `description` is its settings, as JSON."""
     settings = {"scale": scale, "load_average": round(os.getloadavg()[2], 1)}
     settings |= json.loads(description)
-    paths = [datasets.ROOT / path for path in plan.tables(folder, experiment)]
+    paths = [datasets.ROOT / path for path in agenda.tables(folder, experiment)]
     if experiment == "decomposition":
         provenance.write(pd.concat(map(pd.read_csv, inputs)), paths[0], settings)
         return

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from lab import paper, runs
+from lab.runs import Run
 from support import efficiency, style
-from support.reproduction import paper, runs
-from support.reproduction.runs import Run
 
 NAMES = {
     "wwa": "WWA",

@@ -3,8 +3,8 @@
 import numpy as np
 from sklearn.covariance import GraphicalLassoCV
 
+from lab import problems
 from support import simulate
-from support.reproduction import problems
 
 
 def main(data: str, output: str) -> None:

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from support import bdgraph
-from support.reproduction import problems
-from support.reproduction.plan import Job, entropy
+from lab import bdgraph, problems
+from lab.agenda import Job, entropy
 from wwa.numerics.jit import compile_guard
 from wwa.samplers import CL, DCBF, WWA, Nodewise, Sampler, State
 

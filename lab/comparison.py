@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from support import bdgraph
+from lab import bdgraph, timed_chain
+from lab.problems import Problem
 from support.evidence import pairs
-from support.reproduction import chain
-from support.reproduction.problems import Problem
 from wwa.samplers import CL, DCBF, WWA, Nodewise, Sampler
 
 SAMPLERS: dict[str, Sampler] = {
@@ -56,7 +55,7 @@ def run(
     start = np.zeros((p, p), dtype=bool) if start is None else start
     if name in SAMPLERS:
         with threadpool_limits(1):
-            return chain.run(SAMPLERS[name], problem, start, [warmup, draws], rng)
+            return timed_chain.run(SAMPLERS[name], problem, start, [warmup, draws], rng)
     fit = bdgraph.run(
         problem.Y,
         iterations=draws,

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from support.reproduction import paper, plan, problems, runs
-from support.reproduction.runs import Estimate, Run
+from lab import agenda, paper, problems, runs
+from lab.runs import Estimate, Run
 
 REPRODUCED, DIFFERS, NOT_RUN = "reproduced", "differs", "not run at this scale"
 FACTOR = 2  # a ratio of times from other code on another machine agrees if within this factor
@@ -53,7 +53,7 @@ def at_full_length(run: Run, data: str, sampler: str) -> bool:
     chains = run.chains(data, sampler, "lenkoski")
     wanted = [
         length
-        for job in plan.jobs(runs.settings(), "paper").values()
+        for job in agenda.jobs(runs.settings(), "paper").values()
         if (job.experiment, job.data, job.sampler) == (run.path.stem, data, sampler)
         for gwishart, length in job.lengths.items()
         if gwishart != "auto"
@@ -234,7 +234,7 @@ def agreement(found: Estimate, truth: Estimate) -> tuple[str, bool | None]:
 
 def findings(folder: Path, iris_exact: np.ndarray) -> list[Finding]:
     """Every claim, against the tables in `folder` and Iris's six exact edge probabilities."""
-    opened = {name: Run.open(folder, name) for name in plan.EXPERIMENTS}
+    opened = {name: Run.open(folder, name) for name in agenda.EXPERIMENTS}
     return [
         *_simulations(opened),
         *_genes(opened["gene_costs"]),

@@ -10,7 +10,8 @@ import pandas as pd
 import yaml
 from scipy import stats
 
-from support import datasets, provenance
+from lab import provenance
+from support import datasets
 from support.efficiency import RELIABLE_ESS
 
 RECORDED = provenance.RECORDED / "experiments"

@@ -6,30 +6,30 @@ from pathlib import Path
 
 import pandas as pd
 
-from support import datasets, provenance
-from support.reproduction import plan, runs
+from lab import agenda, provenance, runs
+from support import datasets
 
 MANUAL = datasets.ROOT / "docs" / "reproducing.md"
 _BLOCK = re.compile(r"(<!-- costs: begin[^\n]*\n).*?(<!-- costs: end)", re.DOTALL)
 
 
 def sampling_seconds(
-    settings: plan.Settings, scale: str, folder: Path = runs.RECORDED
+    settings: agenda.Settings, scale: str, folder: Path = runs.RECORDED
 ) -> tuple[dict[str, float], list[str]]:
     """CPU seconds of each experiment at a scale, from the times an iteration in `folder`.
 
     The chains that the tables never timed are left out of the sums, and listed.
     """
     keys = ["data", "sampler", "gwishart"]
-    measured = {name: runs.Run.open(folder, name).table for name in plan.EXPERIMENTS}
+    measured = {name: runs.Run.open(folder, name).table for name in agenda.EXPERIMENTS}
     speed = {
         name: (measured[name].seconds / measured[name].draws)
         .groupby([measured[name][key] for key in keys])
         .mean()
-        for name in plan.DESIGN
+        for name in agenda.DESIGN
     }
-    seconds, untimed = dict.fromkeys(plan.DESIGN, 0.0), set()
-    for job in plan.jobs(settings, scale).values():
+    seconds, untimed = dict.fromkeys(agenda.DESIGN, 0.0), set()
+    for job in agenda.jobs(settings, scale).values():
         for gwishart, lengths in job.lengths.items():
             chain = (job.data, job.sampler, gwishart)
             if chain in speed[job.experiment]:
@@ -42,10 +42,10 @@ def sampling_seconds(
     return seconds, sorted(untimed)
 
 
-def cost_table(settings: plan.Settings) -> str:
+def cost_table(settings: agenda.Settings) -> str:
     """The manual's table of core-hours, in Markdown."""
     totals = {scale: sampling_seconds(settings, scale) for scale in ("recorded", "paper")}
-    opened = [runs.Run.open(runs.RECORDED, name) for name in plan.EXPERIMENTS]
+    opened = [runs.Run.open(runs.RECORDED, name) for name in agenda.EXPERIMENTS]
     hours = pd.DataFrame({f"`{scale}`": totals[scale][0] for scale in totals}) / 3600
     hours.loc["all"] = hours.sum()
     lines = [hours.rename_axis("Experiment").to_markdown(floatfmt=".2f"), ""]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from lab import runs
+from lab.agenda import entropy
 from support import datasets, simulate
-from support.reproduction import runs
-from support.reproduction.plan import entropy
 from wwa.gwishart.decompose import atom_tree
 from wwa.numerics.graph import new_graph
 from wwa.samplers import sample_gwishart

@@ -11,7 +11,6 @@ from itertools import permutations, product
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.special import expit, gammaln
-from scipy.stats import norm, wishart
 
 import wwa
 from support import enumeration, evidence, internals, pictures, simulate, small, style
@@ -421,64 +420,6 @@ pictures.draw_errors(ax, pictures.pair_labels(range(4)), truth, shown)
 plt.show()
 
 # %% [markdown]
-# ## Edges that strong correlations hold in place
-#
-# Every move so far judges an edge $(i, j)$ given most of $K$. Suppose that a common neighbour $w$
-# nearly determines both nodes. Then the rest of $K$ pins $K_{ij}$ to a narrow range, which seldom
-# includes zero, and a doubtful edge stays in or out for hundreds of iterations. The cure is to
-# integrate out more.
-#
-# Take a clique $W$ of common neighbours, and $Q = W \cup \{j, i\}$. With the edge, $Q$ is a clique,
-# so given $K$ outside it, $A = (\Sigma_{QQ})^{-1}$ is Wishart with rate $D^*_{QQ}$
-# ([notebook 9](09_gwishart.ipynb)). Without the edge the density is the same, but $A_{ij}$ is held
-# at $-c$, where $c = K_{ij} - A_{ij}$ does not depend on $K_{QQ}$. Keep $s = A_{ii}$ as it is, and
-# integrate out the rest of $A$. The ratio of the two integrals is one over the density of $A_{ij}$
-# at $-c$, given $A_{ii}$. A Wishart matrix is a sum of outer products of normal vectors, so that
-# law is a regression of one coordinate on the other:
-#
-# $$
-# A_{ij} \mid A_{ii} = s \;\sim\; N\big(-s E_{ij} / E_{jj},\; s / E_{jj}\big), \tag{11.8}
-# $$
-#
-# where $E$ is the Schur complement of $D^*$ on $(i, j)$ given $W$. One over this density is (7.3)
-# with $E$ for $D^*$. So the move is [delayed acceptance](08_delayed_acceptance.ipynb) with that
-# Bayes factor, followed by a redraw of $A$ given $s$.
-#
-# **Check.** SciPy's Wishart draws, standardised by (11.8), must be standard normal. The control
-# forgets to condition $D^*$ on $W$.
-
-# %% tags=["nbval-ignore-output"]
-Q = [1, 2, 0]  # W, j, i
-D_Q = rate_post[np.ix_(Q, Q)]
-E = D_Q[1:, 1:] - np.outer(D_Q[0, 1:], D_Q[0, 1:]) / D_Q[0, 0]
-
-
-def law_of_entry(s, E):
-    return norm(-s * E[0, 1] / E[0, 0], np.sqrt(s / E[0, 0]))
-
-
-A = wishart(df_post + len(Q) - 1, np.linalg.inv(D_Q)).rvs(20_000, rng)
-fig, ax = plt.subplots(figsize=(7, 2.8))
-for label, rate, colour in [
-    ("(11.8)", E, style.COLOURS["nodewise"]),
-    ("control: D* for E", D_Q[1:, 1:], style.COLOURS["broken"]),
-]:
-    law = law_of_entry(A[:, 2, 2], rate)
-    z = (A[:, 1, 2] - law.mean()) / law.std()
-    assert (average(np.column_stack([z, z**2])).distance([0, 1]) < LIMIT) == (rate is E)
-    ax.hist(z, 60, density=True, histtype="step", color=colour, label=label)
-grid = np.linspace(-4, 4, 200)
-ax.plot(grid, norm.pdf(grid), color=style.BLACK, label="standard normal")
-ax.set(xlabel="$A_{ij}$, standardised", ylabel="density")
-ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
-plt.show()
-
-K = small.precision()
-A = np.linalg.inv(np.linalg.inv(K)[np.ix_(Q, Q)])
-log_N = -law_of_entry(A[2, 2], E).logpdf(A[1, 2] - K[0, 2])
-np.testing.assert_allclose(internals.log_clique_bayes_factor(K, rate_post, Q), log_N)
-
-# %% [markdown]
 # ## What the package adds
 #
 # - **No determinants on the path.** Let $v$ be the variance of variable $i$ given $S$ and $j$, and
@@ -491,7 +432,7 @@ np.testing.assert_allclose(internals.log_clique_bayes_factor(K, rate_post, Q), l
 #   $\kappa$, and visits fewer nodes if acceptance stays low; (11.4) holds for any random subset.
 #   Nothing adapts afterwards.
 # - **Block updates of cliques**, so that $K$ mixes where variables are strongly correlated, and
-#   the move of (11.8) for two random pairs around each node that the others nearly determine.
+#   the move of [notebook 12](12_triangles.ipynb) around nodes that the others nearly determine.
 # - **Approximate auxiliary draws on dense graphs.** The move is exact if $K^0$ is. Where rejection
 #   is too dear, $K^0$ comes from a few Gibbs updates of a prior state that the chain carries along.
 #

@@ -3,6 +3,10 @@
 from docutils import nodes
 from sphinx.application import Sphinx
 
+# The public address of the repository, on GitHub or GitLab. Once it is set, every page links to
+# it, and every notebook has a button that opens it on Binder, as .binder/ describes.
+REPOSITORY = ""
+
 project = "wwa"
 author = "The wwa contributors"
 
@@ -16,8 +20,8 @@ nb_execution_mode = "off"
 nb_merge_streams = True
 nb_output_stderr = "warn"
 nb_render_markdown_format = "myst"
-nb_code_prompt_show = "Show the parameters of this run"
-nb_code_prompt_hide = "Hide the parameters of this run"
+nb_code_prompt_show = "Show the code"
+nb_code_prompt_hide = "Hide the code"
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
@@ -31,11 +35,21 @@ html_css_files = ["book.css"]
 html_copy_source = False
 html_show_copyright = False
 html_context = {"default_mode": "light"}
-html_theme_options = {
+html_theme_options: dict[str, object] = {
     "use_download_button": False,
     "navbar_persistent": [],
     "footer_content_items": [],
 }
+if REPOSITORY:
+    html_theme_options |= {
+        "repository_url": REPOSITORY,
+        "repository_branch": "main",
+        "use_repository_button": True,
+        "launch_buttons": {
+            "binderhub_url": "https://mybinder.org",
+            "notebook_interface": "jupyterlab",
+        },
+    }
 
 
 def keep_maths_as_written(app: Sphinx, doctree: nodes.document) -> None:

@@ -1,20 +1,27 @@
-"""Gather the pages in the layout of the checkout, so that their links hold, and run Sphinx."""
+"""Gather the pages in the layout of the checkout, so that their links hold, and run Sphinx.
 
+The workflow runs this on the notebooks that it has executed. From the top of the checkout,
+`python workflow/scripts/build_book.py --stored` builds from the stored ones instead.
+"""
+
+import argparse
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 import nbformat
 
 if TYPE_CHECKING:
     from snakemake.script import snakemake
 
+PREVIEW = Path("results/preview")
 LINK = re.compile(r"\]\(([^()#:\s]+)[)#]")
+HEADING = re.compile(r"^#+ .*", re.MULTILINE)
 LANGUAGES = {".py": "python", ".smk": "python", ".R": "r", ".yaml": "yaml", ".toml": "toml"}
 
 
@@ -23,11 +30,23 @@ def place(stage: Path, name: Path) -> Path:
     return stage / name
 
 
-def add_notebook(stage: Path, path: Path) -> None:
+def prompts(what: str) -> dict[str, str]:
+    return {"code_prompt_show": f"Show {what}", "code_prompt_hide": f"Hide {what}"}
+
+
+def add_notebook(stage: Path, path: Path, whole: bool) -> None:
+    """Copy a notebook, or only its headings, which is all that the links to it need."""
     notebook = nbformat.read(path, as_version=4)
+    if not whole:
+        text = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+        notebook.cells = [nbformat.v4.new_markdown_cell("\n\n".join(HEADING.findall(text)))]
     for cell in notebook.cells:
-        if "injected-parameters" in cell.metadata.get("tags", []):
-            cell.metadata["tags"].append("hide-cell")
+        tags = cell.metadata.get("tags", [])
+        if "injected-parameters" in tags:
+            tags.append("hide-cell")
+            cell.metadata["mystnb"] = prompts("the parameters of this run")
+        elif "hide-cell" in tags and path.parent.name == "derivations":
+            cell.metadata["mystnb"] = prompts("the solution")
     nbformat.write(notebook, place(stage, Path(*path.parts[-3:])))
 
 
@@ -55,33 +74,69 @@ def add_listing(stage: Path, name: Path) -> None:
     place(stage, name.with_name(name.name + ".md")).write_text(page, encoding="utf-8")
 
 
-def gather(stage: Path, pages: Iterable[str], notebooks: Iterable[str]) -> None:
+def gather(
+    stage: Path, pages: Iterable[str], notebooks: Iterable[str], only: Collection[str] = ()
+) -> None:
     shutil.copytree("book", stage, ignore=shutil.ignore_patterns("__pycache__"))
     for page in pages:
         shutil.copy(page, place(stage, Path(page)))
-    for notebook in notebooks:
-        add_notebook(stage, Path(notebook))
+    for notebook in map(Path, notebooks):
+        add_notebook(stage, notebook, whole=not only or notebook.stem in only)
     for name in set(linked_files(stage)):
         add_listing(stage, name)
 
 
-def build(pages: Iterable[str], notebooks: Iterable[str], book: Path, log: Path) -> None:
-    """Write the book to the folder `book`. Any warning is an error."""
-    with tempfile.TemporaryDirectory() as folder, log.open("w") as stream:
+def build(
+    pages: Iterable[str],
+    notebooks: Iterable[str],
+    book: Path,
+    log: TextIO,
+    only: Collection[str] = (),
+) -> int:
+    """Write the book to the folder `book`. Return Sphinx's status, which any warning makes 1."""
+    with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder).resolve()
-        gather(scratch / "pages", pages, notebooks)
-        subprocess.run(
+        gather(scratch / "pages", pages, notebooks, only)
+        sphinx = subprocess.run(
             [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning"]
             + ["--doctree-dir", "doctrees", "pages", "html"],
             cwd=scratch,
-            stdout=stream,
-            stderr=stream,
-            check=True,
+            stdout=log,
+            stderr=log,
         )
-        shutil.rmtree(book, ignore_errors=True)
-        shutil.copytree(scratch / "html", book)
+        if (scratch / "html" / "index.html").exists():
+            shutil.rmtree(book, ignore_errors=True)
+            shutil.copytree(scratch / "html", book)
+        return sphinx.returncode
+
+
+def files(*patterns: str) -> list[str]:
+    return sorted(path.as_posix() for pattern in patterns for path in Path().glob(pattern))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=f"Build the book into {PREVIEW}, running nothing.")
+    parser.add_argument(
+        "--stored",
+        nargs="*",
+        type=Path,
+        required=True,
+        metavar="NOTEBOOK",
+        help="use the stored .ipynb files; if some are named, the others keep only their headings",
+    )
+    only = {path.stem for path in parser.parse_args().stored}
+    if not Path("book/conf.py").exists():
+        parser.error("run this from the top of the checkout")
+    notebooks = files("notebooks/*/*.ipynb")
+    for unknown in only - {Path(notebook).stem for notebook in notebooks}:
+        parser.error(f"there is no stored notebook {unknown}.ipynb")
+    pages = files("README.md", "data/README.md", "docs/**/*.*")
+    return build(pages, notebooks, PREVIEW, sys.stderr, only)
 
 
 if __name__ == "__main__":
-    inputs = snakemake.input
-    build(inputs.pages, inputs.notebooks, Path(snakemake.output[0]).parent, Path(snakemake.log[0]))
+    if "snakemake" not in globals():
+        sys.exit(main())
+    with open(snakemake.log[0], "w") as log:
+        book = Path(snakemake.output[0]).parent
+        sys.exit(build(snakemake.input.pages, snakemake.input.notebooks, book, log))

@@ -29,6 +29,7 @@ class ColumnReader:
         self.labels: dict[str, tuple[int, object]] = {}
         self.marks: dict[str, tuple[int, object]] = {}
         self.units: dict[str, tuple[int, object]] = {}
+        self.texts: dict[int, object] = {}
         self.unsure = {mark: array("q") for mark in _MARK_NAMES}
 
     def add(self, cells: Sequence[Any]) -> None:
@@ -95,7 +96,9 @@ class ColumnReader:
                 self.marks.setdefault(mark, here)
         elif kind == "missing":
             self.missing_marks.add(cell.strip() if isinstance(cell, str) else "")
-        elif len(self.labels) <= 2:
+        else:
+            self.texts[len(self.values)] = cell
+        if kind in ("text", "date") and len(self.labels) <= 2:
             label = tidy(str(cell)).casefold()
             self.labels.setdefault(label, here)
             value = list(self.labels).index(label)
@@ -106,7 +109,10 @@ class ColumnReader:
         values = np.frombuffer(self.values)
         numbers, others = self.kinds["number"], self.kinds["text"] + self.kinds["date"]
         if others > numbers:
-            return self._as_labels(values)
+            column = self._as_labels(values)
+            column.given = values.astype(object)
+            column.given[list(self.texts)] = list(self.texts.values())
+            return column
         column = Column(self.name, Kind.NUMBERS, values)
         if others:
             row, cell = next(iter(self.labels.values()))

@@ -15,7 +15,7 @@ from wwa._tables.dialect import SEPARATORS, find_separator, open_text
 from wwa._tables.frames import read_frame
 from wwa._tables.layout import HEAD_ROWS
 from wwa._tables.lines import Lines, Row
-from wwa._tables.rows import read_rows
+from wwa._tables.rows import fill_table
 from wwa._tables.table import Table, Wanted, listed, shown
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -70,12 +70,12 @@ def read_file(path: str | os.PathLike[str], wanted: Wanted) -> tuple[Table, str]
                     "To analyse another sheet, move it to the front."
                 )
             table.line_word = "row"
-            read_rows(sheets[sheet], table, wanted)
+            fill_table(sheets[sheet], table, wanted)
             return table, f"sheet {shown(sheet)}"
         text, guessed = open_text(stream, source)
         with text:
             separator = find_separator(text)
-            read_rows(Lines(text, separator, source), table, wanted)
+            fill_table(Lines(text, separator, source), table, wanted)
     encoding = text.encoding.removesuffix("-sig").upper()
     if guessed and (accented := [name for name in table.names if not name.isascii()]):
         table.warnings.append(

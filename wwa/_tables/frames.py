@@ -64,12 +64,13 @@ def read_frame(data: Any, wanted: Wanted, table: Table) -> Table:
         name, series = table.names[j], frame.iloc[:, j]
         if isinstance(series.dtype, pd.CategoricalDtype):
             table.columns[name] = _categories(name, series)
+            table.columns[name].given = series.array
         elif series.dtype.kind in "biuf":
             table.columns[name] = Column(
                 name, Kind.NUMBERS, series.to_numpy(float, na_value=np.nan)
             )
         elif series.dtype.kind in "mM":
-            table.columns[name] = Column(name, Kind.DATES, None)
+            table.columns[name] = Column(name, Kind.DATES, None, given=series.array)
         elif series.dtype.kind == "c":
             fault = f"Column {name!r} holds complex numbers. Give real ones"
             table.columns[name] = Column(name, Kind.NUMBERS, None, fault=fault)

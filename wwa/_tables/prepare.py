@@ -2,17 +2,18 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from wwa._checks import check_choice, check_count
 from wwa._errors import InputError
 from wwa._tables import matrices, screening, selection, transforms
 from wwa._tables.files import read_file
 from wwa._tables.frames import has_names, read_array, read_frame
+from wwa._tables.options import TableOptions
 from wwa._tables.table import Column, Kind, Table, Wanted, counted, shown
 
 _LARGEST_SQUARES = 1e100  # a sum of squares, and its inverse, must stay below this
@@ -36,43 +37,52 @@ class Prepared:
     warnings: tuple[str, ...] = ()
     missing_cells: int = 0
     values: np.ndarray | None = None
+    # The same as `values`, in either memory order, but None only for a covariance matrix.
+    cells: np.ndarray | None = None
+    # original = location + scale * transformed. None under "rank" and "copula".
+    location: np.ndarray | None = None
+    scale: np.ndarray | None = None
+    # Under "rank" and "copula", p × Q: each column's values at the probabilities (k + ½) / Q.
+    marginals: np.ndarray | None = None
+    # For `read_rows`, fit for JSON. "levels" and "missing_codes" each map names to lists.
+    codings: dict[str, Any] = field(default_factory=dict)
+    index: np.ndarray | None = None  # the positions of the rows of `cells` in the table as read
+    # The columns named by covariates, subject and by, with the rows of `cells`, numbered from 0.
+    side: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def prepare(
-    data: Any,
-    *,
-    n: int | None = None,
-    transform: str = "standardize",
-    missing: str = "impute",
-    columns: Any = None,
-    exclude: Any = None,
-) -> Prepared:
+def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Prepared:
     """Read, check and transform an array, a DataFrame or a file. `data` is never changed."""
-    check_choice("transform (--transform)", transform, tuple(transforms.COST))
-    check_choice("missing (--missing)", missing, ("impute", "drop"))
-    if n is not None:
-        n = check_count("n (--n)", n, 2)
-        if transform in ("rank", "copula"):
-            raise InputError(
-                f'transform="{transform}" (--transform {transform}) needs the observations, and '
-                'n= (--n) says that the data are a matrix of covariances. Use "standardize".'
-            )
-    # Iterators are listed, because a choice is looked up before and after reading.
-    columns, exclude = (list(c) if hasattr(c, "__next__") else c for c in (columns, exclude))
+    options = replace(options or TableOptions(), **fields)
+    n, transform, columns, exclude = options.n, options.transform, options.columns, options.exclude
     wanted = partial(selection.to_read, columns=columns, exclude=exclude, matrix=n is not None)
-    table = _read(data, wanted)
+    table = read_table(data, wanted)
     if n is not None:
         return _from_matrix(table, n, transform, columns, exclude)
     matrices.refuse_covariances(table)
     if table.source or has_names(data):
         selection.mark_labels(table)
+    beside = selection.side_names(table.names, options.side)
+    side = pd.DataFrame(
+        {name: table.columns[name].as_given() for name in beside}, range(table.rows)
+    )
+    for name in beside:
+        table.columns[name].kind = Kind.ROW_NAMES
     kept = selection.select(table, columns, exclude, transform == "copula")
+    kept = [column for column in kept if column.name not in beside]
     names = [column.name for column in kept]
-    values = screening.usable_rows(_stack(kept, table.rows), names, table, missing == "drop")
-    return _from_rows(table, names, values, transform)
+    values = _stack(kept, table.rows)
+    keep = screening.usable_rows(values, names, table, options.missing == "drop")
+    values = values if keep.all() else np.asfortranarray(values[keep])
+    return replace(
+        _from_rows(table, names, values, transform),
+        index=np.flatnonzero(keep),
+        side=side[keep].reset_index(drop=True),
+        codings={"levels": {c.name: list(c.labels) for c in kept if c.labels}, "missing_codes": {}},
+    )
 
 
-def _read(data: Any, wanted: Wanted) -> Table:
+def read_table(data: Any, wanted: Wanted) -> Table:
     if isinstance(data, str | os.PathLike):
         table, form = read_file(data, wanted)
         origin = f" from {table.source} ({form})"
@@ -111,6 +121,7 @@ def _from_rows(table: Table, names: list[str], values: np.ndarray, transform: st
     linear = _complete_scatter(values, ~holes.any(axis=1))
 
     with np.errstate(over="ignore", invalid="ignore"):
+        way_back = transforms.way_back(values, transform)
         transforms.apply(values, transform)
         scores = transforms.apply(values.copy("F"), "rank") if transform == "copula" else values
         scatter = transforms.scatter_of(scores)
@@ -119,6 +130,7 @@ def _from_rows(table: Table, names: list[str], values: np.ndarray, transform: st
         table.warnings += screening.dependence_warnings(scatter, rows, names, linear)
     table.notes.append(f"Analysed {counted(rows, 'row')} of {p} variables.")
     latent = transform == "copula" or holes.any()
+    cells = np.ascontiguousarray(values) if latent else values
     return _prepared(
         table,
         names,
@@ -126,7 +138,9 @@ def _from_rows(table: Table, names: list[str], values: np.ndarray, transform: st
         rows,
         transform,
         missing_cells=int(holes.sum()),
-        values=np.ascontiguousarray(values) if latent else None,
+        values=cells if latent else None,
+        cells=cells,
+        **way_back,
     )
 
 
@@ -153,7 +167,8 @@ def _from_matrix(table: Table, n: int, transform: str, columns: Any, exclude: An
     table.warnings += screening.dependence_warnings(scatter, n, names, (scatter, n))
     kind = "correlations" if np.allclose(np.diag(matrix), 1) else "covariances (divisor n - 1)"
     table.notes.append(f"Analysed the {kind} of {len(names)} variables in {n} observations.")
-    return _prepared(table, names, scatter, n, transform)
+    scale = np.sqrt(np.diag(matrix)) if transform == "standardize" else np.ones(len(names))
+    return _prepared(table, names, scatter, n, transform, location=0 * scale, scale=scale)
 
 
 def _check_scale(scatter: np.ndarray, names: Sequence[str]) -> None:

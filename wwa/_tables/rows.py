@@ -32,7 +32,7 @@ _SUMMARY = re.compile(
 )
 
 
-def read_rows(rows: Iterable[Row], table: Table, wanted: Wanted) -> None:
+def fill_table(rows: Iterable[Row], table: Table, wanted: Wanted) -> None:
     """Fill the empty `table` from the rows of a text file or a sheet."""
     filled = _not_blank(rows)
     head = list(islice(filled, HEAD_ROWS))

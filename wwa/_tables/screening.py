@@ -13,7 +13,7 @@ _UNEXPLAINED = 1e-7  # share of a column's variance below which the others deter
 
 
 def usable_rows(values: np.ndarray, names: Sequence[str], table: Table, drop: bool) -> np.ndarray:
-    """The rows to analyse: not the empty ones, nor a total, nor with `drop` the incomplete."""
+    """Which rows to analyse: not the empty ones, nor a total, nor with `drop` the incomplete."""
     if np.isinf(values).any():
         row, column = np.argwhere(np.isinf(values))[0]
         raise InputError(
@@ -42,7 +42,7 @@ def usable_rows(values: np.ndarray, names: Sequence[str], table: Table, drop: bo
             )
         table.notes.append(f"Left out {count} of {total} rows for their missing cells, as asked.")
         keep &= ~incomplete
-    return values if keep.all() else np.asfortranarray(values[keep])
+    return keep
 
 
 def _ends_in_total(values: np.ndarray) -> bool:

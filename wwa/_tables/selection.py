@@ -57,6 +57,12 @@ def _named(choice: Any, names: Sequence[str], argument: str) -> list[str]:
     return list(dict.fromkeys(result))
 
 
+def side_names(names: Sequence[str], side: dict[str, Any]) -> list[str]:
+    """The columns that are read beside the nodes."""
+    found = (name for argument, choice in side.items() for name in _named(choice, names, argument))
+    return list(dict.fromkeys(found))
+
+
 def chosen(names: Sequence[str], columns: Any, exclude: Any) -> list[str]:
     """The names that `columns` and `exclude` leave, in the order of `columns`."""
     excluded = set() if exclude is None else set(_named(exclude, names, "exclude"))

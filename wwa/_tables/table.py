@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,11 @@ class Column:
     labels: tuple[str, ...] = ()  # what the values 0, 1, ... stand for
     fault: str | None = None
     doubt: str | None = None
+    given: Any = None  # the cells, unless they are `values`
+
+    def as_given(self) -> Any:
+        """The cells, as numbers if they are numbers."""
+        return self.values if self.given is None else self.given
 
 
 @dataclass

@@ -4,6 +4,7 @@ import numpy as np
 
 # For each transform, the degrees of freedom that it takes from the data.
 COST = {"standardize": 1, "center": 1, "rank": 0, "none": 0, "copula": 0}
+_QUANTILES = 200
 
 
 def _center(x: np.ndarray) -> np.ndarray:
@@ -45,6 +46,23 @@ def apply(values: np.ndarray, transform: str) -> np.ndarray:
             seen = ~np.isnan(column)
             column[seen] = _FUNCTIONS[transform](column[seen])
     return values
+
+
+def way_back(values: np.ndarray, transform: str) -> dict[str, np.ndarray]:
+    """What maps transformed values back to `values`, as fields of `Prepared`."""
+    seen = (column[~np.isnan(column)] for column in values.T)
+    if transform in ("rank", "copula"):
+        count = min(len(values), _QUANTILES)
+        steps = (np.arange(count) + 0.5) / count
+        return {"marginals": np.array([np.sort(x)[(steps * len(x)).astype(int)] for x in seen])}
+    location, scale = np.zeros(values.shape[1]), np.ones(values.shape[1])
+    for j, x in enumerate(seen if transform != "none" else ()):
+        power = np.frexp(abs(x).max())[1]
+        x = np.ldexp(x, -power)
+        location[j] = np.ldexp(x.mean(), power)
+        if transform == "standardize":
+            scale[j] = np.ldexp((x - x[0]).std(ddof=1), power)
+    return {"location": location, "scale": scale}
 
 
 def scatter_of(scores: np.ndarray) -> np.ndarray:

@@ -1,10 +1,11 @@
-"""Small graphs and comparisons, drawn the same way in every derivation."""
+"""Small graphs, matrices and comparisons, drawn the same way in every derivation."""
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 
 from support import style
 from support.evidence import Estimate
@@ -37,6 +38,48 @@ def draw_graph(
     ax.set(title=title, aspect="equal")
     ax.margins(0.2)
     ax.axis("off")
+
+
+def draw_weights(
+    ax: Axes, weights: np.ndarray, title: str, names: Sequence[str], places: np.ndarray
+) -> None:
+    """Join every pair by a line as thick as its weight, between −1 and 1, and write that on it."""
+    for i, j in combinations(range(len(weights)), 2):
+        colour = style.BLUE if weights[i, j] > 0 else style.VERMILION
+        ax.plot(*places[[i, j]].T, color=colour, linewidth=8 * abs(weights[i, j]))
+        # Slanted lines may cross in their middles.
+        share = 0.3 if np.all(places[i] != places[j]) else 0.5
+        ax.text(
+            *(places[i] + share * (places[j] - places[i])),
+            f"{weights[i, j]:.2f}".replace("-", "−"),
+            ha="center",
+            va="center_baseline",
+            fontsize=9,
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
+        )
+    draw_graph(ax, np.zeros(weights.shape, dtype=bool), title, names, places)
+
+
+def draw_matrix(
+    ax: Axes,
+    entries: np.ndarray,
+    title: str = "",
+    colours: Mapping[str, np.ndarray] | None = None,
+    names: Sequence[object] | None = None,
+) -> None:
+    """Write out a matrix of numbers or strings; `colours` maps a colour to a mask of cells."""
+    image = np.full((*entries.shape, 3), 0.96)
+    for colour, mask in (colours or {}).items():
+        image[mask] = 0.4 + 0.6 * np.array(to_rgb(colour))
+    ax.pcolormesh(*(np.arange(size + 1) - 0.5 for size in entries.shape[::-1]), image, ec="white")
+    for (row, column), entry in np.ndenumerate(entries):
+        text = entry if isinstance(entry, str) else f"{round(entry, 2) + 0:g}".replace("-", "−")
+        ax.text(column, row, text, ha="center", va="center_baseline")
+    for axis, size in zip((ax.yaxis, ax.xaxis), entries.shape, strict=True):
+        axis.set_ticks(range(size), [str(name) for name in names or range(size)])
+    ax.set(title=title, aspect="equal", ylim=(len(entries) - 0.5, -0.5))
+    ax.tick_params(length=0, labelcolor="0.35")
+    ax.spines[:].set_visible(False)
 
 
 def pair_labels(names: Sequence[object]) -> list[str]:

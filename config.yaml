@@ -7,7 +7,7 @@ scale: quick
 
 # The gene data under MPI. Ranks beyond the chains share their scans.
 mpi:
-  launcher: mpiexec  # started as `launcher -n ranks ...`; on a cluster, perhaps srun
+  launcher: mpiexec  # started as `launcher -n ranks ...`; under Slurm, `srun --mpi=pmi2` or the like
   ranks: 2
   chains: 1
   lengths:  # a scale that is not listed runs as quick

@@ -14,7 +14,7 @@ def find_mpiexec() -> str | None:
 def python_on_ranks(ranks: int, *arguments: object, seconds: float = 600) -> str:
     """Run `mpiexec -n ranks python arguments...` for at most `seconds`, and return its output."""
     if (launcher := find_mpiexec()) is None:
-        raise RuntimeError('There is no mpiexec. Install it with pip install "wwa[mpi]".')
+        raise RuntimeError('There is no mpiexec. Install it with pip install ".[mpi]".')
     command = list(map(str, (launcher, "-n", ranks, sys.executable, *arguments)))
     pipe = subprocess.PIPE
     with subprocess.Popen(

@@ -14,15 +14,18 @@ rule genes_under_mpi:
     log:
         f"results/logs/mpi/{SCALE}.log",
     threads: MPI["ranks"]
+    resources:
+        # The names that the Slurm plugin reads. It would otherwise give each task all the threads.
+        mpi=MPI["launcher"],
+        tasks=MPI["ranks"],
+        cpus_per_task=1,
     params:
-        launcher=MPI["launcher"],
-        ranks=MPI["ranks"],
         chains=MPI["chains"],
         warmup=MPI_LENGTH["warmup"],
         draws=MPI_LENGTH["draws"],
         folder=lambda wildcards, output: Path(output[0]).parent,
     shell:
-        "{params.launcher} -n {params.ranks} {PYTHON} -m wwa fit {input.genes}"
+        "{resources.mpi} -n {resources.tasks} {PYTHON} -m wwa fit {input.genes}"
         " --out {params.folder} --overwrite --transform rank --sampler wwa --seed 1"
         " --chains {params.chains} --warmup {params.warmup} --draws {params.draws} > {log} 2>&1"
 

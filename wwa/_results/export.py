@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from wwa._runner.atomic import atomic_path
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
     import xarray as xr
 
 MOST_DENSE_VALUES = 8_000_000
@@ -25,8 +27,18 @@ def write_edges(run: Run, path: str | os.PathLike[str]) -> None:
     """Write the summary as CSV."""
     run = dataclasses.replace(run, names=[cell(name) for name in run.names])
     table = answers.edge_table(run, np.arange(len(run.probability)))
+    write_csv(table, run.names, path)
+
+
+def write_layout(layout: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write positions as CSV, in the form that ``layout=`` reads."""
+    write_csv(layout.rename(index=cell).reset_index(), list(layout.index), path)
+
+
+def write_csv(table: pd.DataFrame, names: Sequence[str], path: str | os.PathLike[str]) -> None:
+    """Write a table whose text is made of ``names``, atomically and without its index."""
     # Excel reads UTF-8 only after a byte order mark, which plain ASCII is better without.
-    encoding = "utf-8" if "".join(run.names).isascii() else "utf-8-sig"
+    encoding = "utf-8" if "".join(names).isascii() else "utf-8-sig"
     with atomic_path(path) as temporary:
         table.to_csv(
             temporary, index=False, encoding=encoding, lineterminator="\r\n", compression=None

@@ -4,7 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib import font_manager, rcParams
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from wwa._results.text import one_line
 
@@ -14,6 +17,20 @@ def shortened(names: Sequence[str], width: int) -> list[str]:
     labels = [one_line(name, width) for name in names]
     uses = Counter(labels)
     return [text if uses[text] == 1 else f"{text} ({i + 1})" for i, text in enumerate(labels)]
+
+
+def folded(label: str) -> str:
+    """A long label on two lines, if it can be parted between words."""
+    cuts = [k + 1 for k, letter in enumerate(label[:-1]) if letter in " _…"]
+    if len(label) <= 18 or not cuts:
+        return label
+    cut = min(cuts, key=lambda k: abs(2 * k - len(label)))
+    return f"{label[:cut].rstrip()}\n{label[cut:]}"
+
+
+def axes_points(ax: Axes) -> NDArray:
+    """Width and height of the axes in typographic points."""
+    return np.array(ax.bbox.size) * 72 / ax.figure.dpi
 
 
 def literal(labels: Sequence[str]) -> dict[str, Any]:

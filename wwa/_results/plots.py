@@ -1,41 +1,41 @@
-"""The four pictures of a run. Each fits its lettering to the axes that it is given."""
+"""The pictures of a run. Each fits its lettering to the axes that it is given."""
 
-import unicodedata
-from numbers import Integral
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgba_array
-from matplotlib.lines import Line2D
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.image import AxesImage
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from wwa._errors import InputError
-from wwa._results import answers, positions
-from wwa._results.labels import literal, shortened
+from wwa._results import answers, nodes, positions
+from wwa._results.labels import axes_points, literal, shortened
+from wwa._results.network import KEY, NEGATIVE, POSITIVE, UNSETTLED, draw_network
+from wwa._results.page import Picture
 from wwa._results.run import Run
 from wwa._results.text import counted, listed, one_line
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-POSITIVE, NEGATIVE = "#0072b2", "#d55e00"
 CHAIN_COLOURS = (POSITIVE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", NEGATIVE)
-MOST_NAMED_NODES = 150
-HUBS_NAMED = 20
-MOST_LINES = 10_000
 SMALLEST_FONT = 4.5
 TRACE_SIZE = (7.5, 3.2)
 
 
-def square_size(run: Run) -> tuple[float, float]:
-    """Inches for a network or a matrix."""
+def square_size(run: Run, grouped: bool = False) -> tuple[float, float]:
+    """Inches for a network or a matrix, with room for a key of groups."""
     side = float(np.clip(4.5 + len(run.names) / 18, 5, 10))
-    return side + 1.2, side
+    return side + 1.2 + grouped, side
 
 
 def intervals_size(run: Run, top: int) -> tuple[float, float]:
     """Inches for the intervals of the ``top`` edges."""
+    if not isinstance(top, Integral) or top < 1:
+        raise InputError(f"top must be a whole number of edges, at least 1, not {top!r}.")
     return 7.5, min(1.2 + 0.21 * min(top, len(run.probability)), 40)
 
 
@@ -47,114 +47,136 @@ def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def _points(ax: Axes) -> NDArray:
-    """Width and height of the axes in typographic points."""
-    return np.array(ax.bbox.size) * 72 / ax.figure.dpi
+def pictures(
+    run: Run,
+    unsettled: NDArray,
+    *,
+    fdr: float | None = None,
+    groups: Any = None,
+    layout: Any = None,
+    threshold: float = 10,
+    top: int = 30,
+    level: float = 0.95,
+    variable: str | None = None,
+) -> dict[str, Picture]:
+    """Every picture of a run by its kind, for a file or a page. None is drawn yet."""
+    square = square_size(run)
+    return {
+        "network": Picture(
+            "The network of the probable edges",
+            square_size(run, groups is not None),
+            lambda ax: network(run, ax, unsettled, fdr, groups, layout),
+        ),
+        "probabilities": Picture(
+            "The matrix of edge probabilities", square, lambda ax: probabilities(run, ax, unsettled)
+        ),
+        "evidence": Picture(
+            "The matrix of present, absent and undecided pairs",
+            square,
+            lambda ax: evidence(run, ax, unsettled, threshold),
+        ),
+        "intervals": Picture(
+            "Partial correlations with credible intervals",
+            intervals_size(run, top),
+            lambda ax: intervals(run, ax, top, level),
+        ),
+        "trace": Picture(
+            "The draws of each chain", TRACE_SIZE, lambda ax: trace(run, ax, variable)
+        ),
+    }
 
 
-def network(run: Run, ax: Axes | None, fdr: float | None) -> Axes:
+def network(
+    run: Run, ax: Axes | None, unsettled: NDArray, fdr: float | None, groups: Any, layout: Any
+) -> Axes:
     """The selected graph. Colour gives the sign of an edge, width its strength."""
-    pairs = np.flatnonzero(answers.selected(run, fdr))
+    chosen = answers.selected(run, fdr)
+    weights = run.square(np.where(chosen, run.partial_correlation, 0))
+    groups = nodes.read_groups(groups, run.names)
+    points = (
+        positions.positions(weights) if layout is None else nodes.read_layout(layout, run.names)
+    )
     rule = "probability above 0.5" if fdr is None else f"a false discovery rate of {fdr:g}"
-    title = f"{counted(len(pairs), 'edge')} with {rule}"
-    if len(pairs) > MOST_LINES:
-        title += f" (the strongest {MOST_LINES:,} are drawn)"
-    partial = np.nan_to_num(run.partial_correlation)
-    pairs = pairs[np.abs(partial[pairs]).argsort()][-MOST_LINES:]
-    drawn = np.zeros(len(partial))
-    drawn[pairs] = np.abs(partial[pairs])
-    strength = run.square(drawn)
-
-    ax = _axes(ax, square_size(run))
-    points = _draw_nodes(ax, run, positions.positions(strength), strength.sum(axis=1))
-    if len(pairs):
-        segments = np.stack([points[end[pairs]] for end in run.ends], axis=1)
-        widest = np.clip(_points(ax).min() / 22 / np.sqrt(len(run.names)), 1, 5)
-        _draw_edges(ax, segments, partial[pairs], widest)
-    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), title=title)
-    ax.set_axis_off()
-    return ax
-
-
-def _draw_edges(ax: Axes, segments: NDArray, partial: NDArray, widest: float) -> None:
-    """Draw lines, with a key of the weakest edge and the strongest of each sign."""
-    weight = np.abs(partial) / max(np.abs(partial).max(), 0.01)
-    faintest = min(0.6, 7 / np.sqrt(len(partial)))
-    opacity = faintest + (1 - faintest) * weight
-    colours = to_rgba_array(np.where(partial >= 0, POSITIVE, NEGATIVE), opacity)
-    widths = widest * (0.15 + 0.85 * weight)
-    ax.add_collection(
-        LineCollection(
-            list(segments), colors=colours, lw=widths, zorder=1, rasterized=len(widths) > 2000
-        )
-    )
-    shown = partial.argmax(), weight.argmin(), partial.argmin()
-    keys = {f"{partial[edge]:+#.2g}".replace("-", "−"): edge for edge in shown}
-    ax.legend(
-        [Line2D([], [], color=colours[edge], lw=widths[edge]) for edge in keys.values()],
-        list(keys),
-        title="partial correlation",
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        ncols=3,
-        frameon=False,
-        fontsize="small",
-        title_fontsize="small",
+    title = f"{counted(int(chosen.sum()), 'edge')} with {rule}"
+    ax = _axes(ax, square_size(run, groups is not None))
+    return draw_network(
+        ax, run.names, weights, points, title=title, groups=groups, unsettled=unsettled
     )
 
 
-def _draw_nodes(ax: Axes, run: Run, points: NDArray, strength: NDArray) -> NDArray:
-    """Draw names in boxes, or dots and the hubs' names. Return the nodes' final positions."""
-    p = len(points)
-    named = np.arange(p) if p <= MOST_NAMED_NODES else strength.argsort()[-HUBS_NAMED:]
-    labels = np.array(shortened(run.names, 24 if p <= 30 else 16), dtype=object)[named].tolist()
-    ems = np.array([(_ems(label) + 1.2, 2.0) for label in labels])
-    # The boxes cover a fixed share of the picture.
-    font = np.sqrt(0.2 * _points(ax).prod() / ems.prod(axis=1).sum())
-    font = float(np.clip(font, 3, 11 if p <= 30 else 7.5))
-    points[named] = positions.separate(points[named], ems * font / _points(ax))
-    if len(named) < p:
-        ax.scatter(points[:, 0], points[:, 1], s=2500 / p, color="0.25", linewidths=0, zorder=2)
-    box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": "0.45", "lw": font / 14}
-    style = literal(labels)
-    style.update(ha="center", va="center", color="black", bbox=box)
-    for (x, y), label in zip(points[named], labels, strict=True):
-        ax.text(x, y, label, fontsize=font, in_layout=False, **style)
-    return points
-
-
-def _ems(label: str) -> float:
-    """About how wide a label is, in units of its font size."""
-    return sum(1.0 if unicodedata.east_asian_width(letter) in "WF" else 0.62 for letter in label)
-
-
-def probabilities(run: Run, ax: Axes | None) -> Axes:
+def probabilities(run: Run, ax: Axes | None, unsettled: NDArray) -> Axes:
     """The matrix of edge probabilities, with the numbers written in where they fit."""
     ax = _axes(ax, square_size(run))
-    p = len(run.names)
     matrix = run.square(run.probability, np.nan)
-    image = ax.imshow(
-        matrix,
-        cmap=colormaps["Blues"].with_extremes(bad="0.85"),
-        vmin=0,
-        vmax=1,
-        interpolation="none",
-    )
+    image = _matrix(ax, run, matrix, colormaps["Blues"].with_extremes(bad="0.85"), unsettled, [])
     ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.2, 0.03, 0.6)), label="edge probability")
-    cell = _points(ax).min() / p
-    step = 1 if 0.95 * cell >= SMALLEST_FONT else int(np.ceil(12 / cell))
-    labels = shortened(run.names, 20)[::step]
-    style = {"fontsize": min(10, 0.95 * cell * step)} | literal(labels)
-    ax.set_xticks(range(0, p, step), labels, rotation=90, **style)
-    ax.set_yticks(range(0, p, step), labels, **style)
-    ax.tick_params(length=0)
-    ax.grid(False)
-    if cell > 20:
+    if (cell := axes_points(ax).min() / len(matrix)) > 20:
         for (i, j), value in np.ndenumerate(matrix):
             if i != j:
                 colour, size = "white" if value > 0.6 else "black", min(10, cell / 3.2)
                 ax.text(j, i, f"{value:.2f}", ha="center", va="center", color=colour, size=size)
     return ax
+
+
+def supported_factors(run: Run) -> NDArray:
+    """Bayes factors, with the bound that the draws support in place of 0 or ∞."""
+    # Three standard errors: the rule of three for an event that was never seen.
+    doubt = np.minimum(3 * run.mcse, 0.999)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        bound = (doubt / (1 - doubt)) ** (1 - 2 * run.probability) * (1 - run.prior) / run.prior
+    return np.where(run.probability % 1 == 0, bound, answers.bayes_factors(run))
+
+
+def evidence(run: Run, ax: Axes | None, unsettled: NDArray, threshold: float) -> Axes:
+    """The matrix of pairs that their Bayes factors show to be present, absent or neither."""
+    if not isinstance(threshold, Real) or not 1 < threshold < np.inf:
+        raise InputError(
+            f"threshold must be a Bayes factor above 1, such as 10, not {threshold!r}."
+        )
+    factors = supported_factors(run)
+    # A lower bound cannot show absence, nor an upper bound presence.
+    present = (factors > threshold) & (run.probability > 0)
+    absent = (factors < 1 / threshold) & (run.probability < 1)
+    kinds = np.select([run.prior % 1 == 0, present, absent], [3, 0, 2], 1)
+    colours = (POSITIVE, "#f0e442", "0.82", "0.25")
+    labels = (
+        f"present (Bayes factor above {threshold:g})",
+        "undecided",
+        f"absent (below 1/{threshold:g})",
+        "forced or forbidden",
+    )
+    counts = np.bincount(kinds, minlength=3)
+    keys = [Patch(color=colours[k], label=f"{n:,} {labels[k]}") for k, n in enumerate(counts)]
+    ax = _axes(ax, square_size(run))
+    shades = ListedColormap(colours).with_extremes(bad="white")
+    _matrix(ax, run, run.square(kinds / 3, np.nan), shades, unsettled, keys)
+    return ax
+
+
+def _matrix(
+    ax: Axes, run: Run, matrix: NDArray, shades: Colormap, unsettled: NDArray, keys: list[Patch]
+) -> AxesImage:
+    """Values from 0 to 1 under the variables' names, with a frame around each unsettled pair."""
+    p = len(matrix)
+    image = ax.imshow(matrix, cmap=shades, vmin=0, vmax=1, interpolation="none")
+    cell = axes_points(ax).min() / p
+    step = 1 if 0.95 * cell >= SMALLEST_FONT else int(np.ceil(12 / cell))
+    labels = shortened(run.names, 20)[::step]
+    style = {"fontsize": min(9, 0.8 * cell * step)} | literal(labels)
+    ax.set_xticks(range(0, p, step), labels, rotation=90, **style)
+    ax.set_yticks(range(0, p, step), labels, **style)
+    ax.tick_params(length=0)
+    ax.grid(False)
+    if unsettled.any():
+        frames = np.argwhere(unsettled)[:, None] + 0.42 * np.array(
+            [[1, 1], [1, -1], [-1, -1], [-1, 1]]
+        )
+        look: dict[str, Any] = {"fc": "none", "ec": NEGATIVE, "rasterized": len(frames) > 2000}
+        ax.add_collection(PolyCollection(list(frames), lw=min(2, cell / 7), **look), False)
+        keys = [*keys, Patch(lw=1.5, label=UNSETTLED, **look)]
+    if keys:
+        ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, **KEY)
+    return image
 
 
 def trace(run: Run, ax: Axes | None, variable: str | None) -> Axes:
@@ -189,12 +211,11 @@ def trace(run: Run, ax: Axes | None, variable: str | None) -> Axes:
 
 def intervals(run: Run, ax: Axes | None, top: int, level: float) -> Axes:
     """Means and credible intervals of the partial correlations of the most probable edges."""
-    if not isinstance(top, Integral) or top < 1:
-        raise InputError(f"top must be a whole number of edges, at least 1, not {top!r}.")
+    size = intervals_size(run, top)
     pairs = answers.most_probable(run, top)
     pairs = pairs[run.partial_correlation[pairs].argsort()]
     lower, upper = answers.intervals(run, pairs, level)
-    ax = _axes(ax, intervals_size(run, top))
+    ax = _axes(ax, size)
     means, rows = run.partial_correlation[pairs], np.arange(len(pairs))
     colours = np.where(means >= 0, POSITIVE, NEGATIVE)
     fills = np.where(answers.selected(run)[pairs], colours, "white")
@@ -203,7 +224,7 @@ def intervals(run: Run, ax: Axes | None, top: int, level: float) -> Axes:
     ax.scatter(means, rows, s=22, facecolors=fills.tolist(), edgecolors=colours.tolist(), zorder=3)
     names = shortened(run.names, 18)
     labels = [f"{names[run.ends[0][pair]]} – {names[run.ends[1][pair]]}" for pair in pairs]
-    font = float(np.clip(0.8 * _points(ax)[1] / len(pairs), 3, 9))
+    font = float(np.clip(0.8 * axes_points(ax)[1] / len(pairs), 3, 9))
     ax.set_yticks(rows, labels, fontsize=font, **literal(labels))
     ax.set_ylim(-0.7, len(pairs) - 0.3)
     ax.grid(True, axis="y", color="0.92", lw=0.6)

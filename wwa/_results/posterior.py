@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wwa._checks import check_choice
 from wwa._results import answers, export, overview, storage
 from wwa._results.diagnostics import Diagnostics, diagnose, exact_share
 from wwa._results.run import Run, pool
-from wwa._results.verdict import Verdict, judge
+from wwa._results.verdict import HIGHEST_EDGE_MCSE, Verdict, judge
 from wwa._runner.record import Record
 
 if TYPE_CHECKING:
@@ -117,6 +118,14 @@ class Posterior:
         """The outcome of the convergence checks in plain words, with what to do."""
         return self._verdict.text
 
+    @property
+    def unsettled(self) -> NDArray:
+        """Boolean p×p array of the pairs on which the chains have not settled.
+
+        In a run that has not converged, these have a Monte Carlo error above 0.05.
+        """
+        return self._run.square((self._run.mcse > HIGHEST_EDGE_MCSE) & (not self.converged))
+
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each pair of variables.
 
@@ -169,23 +178,75 @@ class Posterior:
         """Write ``to_networkx(fdr)`` as GraphML, for Gephi, Cytoscape or igraph."""
         export.write_graphml(self._run, path, fdr)
 
-    def write_report(self, path: str | os.PathLike[str]) -> None:
-        """Write a self-contained HTML page: data, settings, verdict, pictures and edges."""
-        from wwa._results.report import write_report
+    def write_report(
+        self, path: str | os.PathLike[str], *, groups: Any = None, layout: Any = None
+    ) -> None:
+        """Write a self-contained HTML page: data, settings, verdict, pictures and edges.
 
-        write_report(self._run, self.diagnostics, self._verdict, path)
+        ``groups`` and ``layout`` are those of ``plot_network``.
+        """
+        from wwa._results import page, plots, report
 
-    def plot_network(self, ax: Axes | None = None, *, fdr: float | None = None) -> Axes:
-        """Draw the median graph, or ``select(fdr)``; lines show the partial correlations."""
+        run, diagnostics, unsettled = self._run, self.diagnostics, self.unsettled
+        pictures = plots.pictures(run, unsettled, groups=groups, layout=layout)
+        sections = report.sections(run, diagnostics, unsettled, pictures)
+        title, facts = f"Network of {run.source or 'the data'}", overview.facts(run, diagnostics)
+        page.write_page(path, title, (self.converged, self.verdict), facts, sections)
+
+    def write_picture(
+        self, path: str | os.PathLike[str], kind: str = "network", **options: Any
+    ) -> None:
+        """Write a picture as SVG, PDF or PNG, by the file's suffix. SVG and PDF keep text as text.
+
+        ``kind`` is "network", "probabilities", "evidence", "intervals" or "trace", and ``options``
+        are those of its plot method.
+        """
+        from wwa._results.plots import pictures
+
+        kinds = pictures(self._run, self.unsettled, **options)
+        check_choice("kind", kind, kinds)
+        kinds[kind].write(path)
+
+    def layout(self, fdr: float | None = None) -> pd.DataFrame:
+        """Where ``plot_network`` puts the variables: a row for each, with columns x and y."""
+        from wwa._results.positions import positions
+
+        run = self._run
+        weights = run.square(np.where(answers.selected(run, fdr), run.partial_correlation, 0))
+        return pd.DataFrame(positions(weights), pd.Index(self.names, name="variable"), ["x", "y"])
+
+    def plot_network(
+        self,
+        ax: Axes | None = None,
+        *,
+        fdr: float | None = None,
+        groups: Any = None,
+        layout: Any = None,
+    ) -> Axes:
+        """Draw the median graph, or ``select(fdr)``; lines show the partial correlations.
+
+        ``groups`` colours the nodes. It maps names to groups or groups to names, lists a group for
+        each variable, or is a file of names and groups. ``layout`` places them. It is a table like
+        that of ``layout()``, a mapping of names to (x, y), or a file of name, x and y.
+        """
         from wwa._results.plots import network
 
-        return network(self._run, ax, fdr)
+        return network(self._run, ax, self.unsettled, fdr, groups, layout)
 
     def plot_probabilities(self, ax: Axes | None = None) -> Axes:
         """Draw the matrix of edge probabilities."""
         from wwa._results.plots import probabilities
 
-        return probabilities(self._run, ax)
+        return probabilities(self._run, ax, self.unsettled)
+
+    def plot_evidence(self, ax: Axes | None = None, *, threshold: float = 10) -> Axes:
+        """Draw which pairs are present, absent or undecided.
+
+        Present is a Bayes factor above ``threshold``, and absent one below its reciprocal.
+        """
+        from wwa._results.plots import evidence
+
+        return evidence(self._run, ax, self.unsettled, threshold)
 
     def plot_trace(self, ax: Axes | None = None, *, variable: str | None = None) -> Axes:
         """Draw each chain's number of edges, or its diagonal entry of K for one variable."""

@@ -1,59 +1,144 @@
-"""One self-contained HTML page about a run."""
+"""The sections of the report on a run."""
 
-import base64
-import io
-import os
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from importlib import resources
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import jinja2
 import numpy as np
-from matplotlib import style
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+import pandas as pd
+from numpy.typing import NDArray
 
-from wwa._results import answers, overview, plots
+from wwa._results import answers, plots
 from wwa._results.diagnostics import Diagnostics
+from wwa._results.page import Picture, Section, number
 from wwa._results.run import Run
-from wwa._results.text import writable
-from wwa._results.verdict import Verdict
-from wwa._runner.atomic import atomic_path
+from wwa._results.text import counted
 
 FEWEST_ROWS, MOST_ROWS = 200, 2000
-INTERVALS_DRAWN = 30
 FDR = 0.05
-# Text stays text in the pictures, so the browser finds a font for any script.
-_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "wwa", "axes.titlesize": "medium"}
 
 
-def write_report(
-    run: Run, diagnostics: Diagnostics, verdict: Verdict, path: str | os.PathLike[str]
-) -> None:
-    """Fill in the template and write it atomically."""
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters.update(number=_number, evidence=_evidence)
-    template = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    chosen = answers.selected(run, FDR)
-    count = np.clip(np.count_nonzero(chosen | (run.probability > 0.25)), FEWEST_ROWS, MOST_ROWS)
-    pairs = answers.most_probable(run, int(count))
-    edges = answers.edge_table(run, pairs).assign(chosen=chosen[pairs], prior=run.prior[pairs])
+def sections(
+    run: Run,
+    diagnostics: Diagnostics,
+    unsettled: NDArray,
+    pictures: Mapping[str, Picture],
+    further: Sequence[Section] = (),
+) -> list[Section]:
+    """The whole report, with ``further`` sections between the estimates and their diagnostics."""
+    texts = {
+        ("The network", "network"): "A line joins two variables that are probably related even "
+        "when all the others are held fixed. Blue is a positive relation, orange a negative one, "
+        "and a wider line a stronger one. A line does not show cause, and a missing line may only "
+        "mean that the data are too few to tell."
+        + " The chains have not settled on a dashed pair, so another run may add or drop it."
+        * bool(unsettled.any()),
+        ("How sure each edge is", "probabilities"): "Near 1, the edge is well supported; near 0, "
+        "its absence is. A probability near its prior value means that the data say little.",
+        ("Present, absent or undecided", "evidence"): "A Bayes factor says how far the data have "
+        "moved the odds of an edge. Above 10 it is strong evidence for the edge, and below 0.1 "
+        "strong evidence against it. In between the pair is undecided, which does not show that "
+        "its variables are unrelated.",
+        ("How strong the edges are", "intervals"): "A partial correlation is the correlation that "
+        "is left when all other variables are held fixed. It counts as 0 wherever the edge is "
+        "absent, so the interval of a doubtful edge reaches 0. A hollow dot marks an edge with "
+        "probability of at most 0.5.",
+    }
+    read = Section("What was read", run.notes, warnings=run.warnings)
+    model = (
+        "The model is a Gaussian graphical model with a G-Wishart prior (van den Boom, Beskos and "
+        "De Iorio, 2022), fitted by wwa. The same data, settings and seed repeat this result on "
+        "the same machine."
+    )
+    return [
+        *([read] if run.notes or run.warnings else []),
+        *(Section(title, [text], figure=pictures[kind]) for (title, kind), text in texts.items()),
+        _edges(run, unsettled[run.ends]),
+        _variables(run),
+        *further,
+        _convergence(run, diagnostics, pictures["trace"]),
+        Section("Settings", [model], facts=dict(_settings(run.settings)), id="settings"),
+    ]
+
+
+def _edges(run: Run, unsettled: NDArray) -> Section:
+    chosen, order = answers.selected(run, FDR), answers.most_probable(run, len(run.probability))
+    wanted = (chosen | (run.probability > 0.25) | unsettled)[order]
+    pairs = order[wanted | (np.arange(len(order)) < FEWEST_ROWS)][:MOST_ROWS]
+    edges = answers.edge_table(run, pairs).assign(
+        prior=run.prior[pairs], factor=plots.supported_factors(run)[pairs]
+    )
+    marks = np.where(unsettled[pairs], "† ", "")
+    columns = {
+        "Variable": edges.source,
+        "Other variable": edges.target,
+        "Probability": [m + number(q) for m, q in zip(marks, edges.probability, strict=True)],
+        "Monte Carlo error": [number(error, 4) for error in edges.mcse],
+        "Bayes factor": list(map(_evidence, edges.itertuples())),
+        "Partial correlation": edges.partial_correlation,
+        "95% interval": _intervals(edges),
+        "Selected": np.where(chosen[pairs], "✓", ""),
+    }
+    sentences = [
+        f"These are {len(pairs):,} of {len(order):,} pairs, the most probable first; edges.csv, or "
+        "summary() in Python, has them all. "
+        * (len(pairs) < len(order))
+        + "The Monte Carlo error is about how far another seed would move a probability. Of the "
+        f"ticked edges ({chosen.sum():,} in all), at most {FDR:.0%} are expected to be false."
+    ]
+    if unsettled.any():
+        count = counted(int(unsettled.sum()), "pair")
+        sentences.append(f"† The chains have not settled on this pair ({count} in all).")
+    faint = (edges.probability <= 0.5).tolist()
+    return Section("Edges", sentences, pd.DataFrame(columns), None, 2, faint, id="edges")
+
+
+def _variables(run: Run) -> Section:
     nodes = answers.node_table(run).sort_values("strength", ascending=False)
-    with atomic_path(path) as temporary:
-        page = environment.from_string(template).render(
-            run=run,
-            diagnostics=diagnostics,
-            verdict=verdict,
-            facts=overview.facts(run, diagnostics),
-            settings=dict(_settings(run.settings)),
-            pictures=_pictures(run),
-            edges=list(edges.itertuples()),
-            nodes=list(nodes.itertuples()),
-            n_chosen=np.count_nonzero(chosen),
-            fdr=f"{FDR:.0%}",
-        )
-        temporary.write_text(writable(page), encoding="utf-8")
+    columns = {
+        "Variable": nodes.index,
+        "Strength": [number(strength, 2) for strength in nodes.strength],
+        "95% interval": _intervals(nodes),
+        "Expected neighbours": [number(degree, 1) for degree in nodes.degree],
+    }
+    text = (
+        "A variable's strength is the sum of its absolute partial correlations. Where intervals "
+        "overlap widely, the order says little."
+    )
+    return Section("Variables", [text], pd.DataFrame(columns), id="nodes")
+
+
+def _convergence(run: Run, found: Diagnostics, trace: Picture) -> Section:
+    diagonal = found.precision_diagonal
+    rows = [
+        ("Number of edges", found.rhat, found.ess),
+        ("Single edges (worst R-hat, typical size)", found.max_edge_rhat, found.typical_edge_ess),
+        (
+            "Diagonal of the precision matrix (worst, thinned)",
+            diagonal.rhat.max(),
+            diagonal.ess.min(),
+        ),
+    ]
+    table = pd.DataFrame(
+        [(quantity, rhat, number(ess, 0)) for quantity, rhat, ess in rows],
+        columns=["Quantity", "R-hat", "Effective sample size"],
+    )
+    sentences = [
+        "Each chain explores the possible networks by itself. In a good run their lines overlap "
+        "and do not drift, R-hat is near 1, and the effective sample size is in the hundreds or "
+        "more.",
+        f"Sampling took {sum(run.cpu_seconds):,.2f} s of processor time after "
+        f"{sum(run.warmup_seconds):,.2f} s of warm-up: "
+        f"{number(1000 * found.independent_sample_seconds)} ms for each independent sample. "
+        f"Numerical failures: {found.failures:,}. "
+        f"Intervals rest on {counted(len(run.partial_offsets) - 1, 'draw')}."
+        + " Auxiliary draws that were not exact came from a Gibbs sampler, or the method chosen as "
+        "gwishart, which is an approximation." * bool(found.exact_share < 1),
+    ]
+    return Section("Convergence", sentences, table, trace)
+
+
+def _intervals(table: pd.DataFrame) -> list[str]:
+    return [f"{number(a, 2)} to {number(b, 2)}" for a, b in table[["lower", "upper"]].to_numpy()]
 
 
 def _settings(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -64,42 +149,9 @@ def _settings(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield name, "default" if value is None else value
 
 
-def _number(value: float, decimals: int = 3) -> str:
-    if np.isnan(value):
-        return "–"
-    return f"{value:z,.{decimals}f}".replace("-", "−").replace("inf", "∞")
-
-
 def _evidence(edge: Any) -> str:
     """A Bayes factor. Where the draws cannot tell the odds from 0 or ∞, the bound they support."""
     if edge.prior in (0, 1):
         return "forced" if edge.prior else "forbidden"
-    sign, factor = "", edge.bayes_factor
-    if edge.probability in (0, 1):
-        # Three standard errors: the rule of three for an event that was never seen.
-        doubt = min(3 * edge.mcse, 0.999)
-        odds = doubt / (1 - doubt)
-        sign, odds = ("> ", 1 / odds) if edge.probability else ("< ", odds)
-        factor = odds * (1 - edge.prior) / edge.prior
-    return sign + np.format_float_positional(factor, 2, fractional=False, trim="-")
-
-
-def _pictures(run: Run) -> dict[str, str]:
-    square, rows = plots.square_size(run), plots.intervals_size(run, INTERVALS_DRAWN)
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        return {
-            "network": _svg(square, lambda ax: plots.network(run, ax, None)),
-            "probabilities": _svg(square, lambda ax: plots.probabilities(run, ax)),
-            "intervals": _svg(rows, lambda ax: plots.intervals(run, ax, INTERVALS_DRAWN, 0.95)),
-            "trace": _svg(plots.TRACE_SIZE, lambda ax: plots.trace(run, ax, None)),
-        }
-
-
-def _svg(size: tuple[float, float], draw: Callable[[Axes], Axes]) -> str:
-    """A picture as a data address. It never passes through pyplot, so it needs no display."""
-    figure = Figure(size, layout="constrained")
-    draw(figure.subplots())
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+    sign = {0: "< ", 1: "> "}.get(edge.probability, "")
+    return sign + np.format_float_positional(edge.factor, 2, fractional=False, trim="-")

@@ -21,7 +21,7 @@ _HEADINGS = ("source", "from", "node", "var", "name")
 def read_pairs(pairs: Any, names: Sequence[str]) -> list[tuple[int, int]]:
     """The edges in a file with two names a line, or in a list of pairs, as positions i < j."""
     if isinstance(pairs, str | os.PathLike):
-        rows = _file_rows(pairs, {tidy(name) for name in names})
+        rows = file_rows(pairs, {tidy(name) for name in names})
         places = [(f"Line {number} of {Path(pairs).name}", cells) for number, cells in rows]
     elif isinstance(pairs, Iterable):
         items = pairs.to_numpy().tolist() if hasattr(pairs, "to_numpy") else pairs
@@ -40,7 +40,7 @@ def read_pairs(pairs: Any, names: Sequence[str]) -> list[tuple[int, int]]:
     return list(dict.fromkeys(edges))
 
 
-def _file_rows(path: str | os.PathLike[str], known: set[str]) -> list[Row]:
+def file_rows(path: str | os.PathLike[str], known: set[str]) -> list[Row]:
     """The rows that name edges, split at the separator that gives most known names."""
     source = Path(path).name
     with open_file(path) as stream:

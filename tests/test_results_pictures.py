@@ -17,6 +17,8 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from synthetic import HOSTILE_NAMES, chain_draws, posterior_of, small_posterior
 
+import wwa
+from wwa._cli import main
 from wwa._errors import InputError
 from wwa._results import export, nodes, positions
 from wwa._results import page as pages
@@ -261,6 +263,46 @@ def test_picture_files_keep_text_as_text(hostile, tmp_path):
     with pytest.raises(InputError, match="kind cannot be 'pie'"):
         hostile.write_picture(tmp_path / "a.svg", "pie")
     assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    wwa.simulate("chain", 60, p=3, seed=0).data.to_csv("data.csv", index=False)
+    Path("groups.csv").write_text("V1,mood\nV2,mood\nV3,sleep\n")
+    Path("typo.csv").write_text("V1,mood\nW2,mood\n")
+    return lambda flags: main(f"fit data.csv --draws 60 --warmup 20 --chains 2 {flags}".split())
+
+
+def test_the_command_writes_pictures_and_reuses_their_layout(command):
+    assert command("--out a") == 0
+    before = {path: path.read_bytes() for path in Path("a").iterdir() if path.suffix != ".npz"}
+    assert command("--out a --groups groups.csv --pictures svg") == 0
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert len(list(Path("a").glob("*.svg"))) == 5
+    assert ">sleep<" in Path("a/network.svg").read_text(encoding="utf-8")
+    layout = pd.read_csv("a/layout.csv", index_col=0)
+    pd.testing.assert_frame_equal(layout, wwa.load("a/posterior.nc").layout())
+    (1 - layout).to_csv("a/layout.csv")
+    Path("a/network.svg").unlink()
+    assert command("--out a --layout a/layout.csv --pictures svg") == 0
+    wwa.load("a/posterior.nc").write_picture("expected.svg", layout=1 - layout)
+    assert Path("a/network.svg").read_bytes() == Path("expected.svg").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--pictures svg,doc", "--pictures cannot be"),
+        ("--groups typo.csv", "'W2'"),
+        ("--groups nowhere.csv", "nowhere.csv"),
+        ("--layout groups.csv", "no position for 'V1'"),
+    ],
+)
+def test_bad_picture_flags_are_refused_before_sampling(command, flags, cause, capsys):
+    assert command(f"--out a {flags}") == 2
+    assert cause in capsys.readouterr().err
+    assert not Path("a").exists()
 
 
 def test_a_page_needs_no_posterior(tmp_path):

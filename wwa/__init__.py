@@ -8,6 +8,7 @@ from wwa._errors import ConvergenceWarning, DataWarning, InputError
 if TYPE_CHECKING:
     from wwa._fit import fit
     from wwa._results import Posterior, load
+    from wwa._simulate import Simulation, simulate
     from wwa.samplers import (
         CL,
         DCBF,
@@ -31,14 +32,22 @@ __all__ = [
     "InputError",
     "Nodewise",
     "Posterior",
+    "Simulation",
     "SizePrior",
     "State",
     "fit",
     "load",
     "sample_gwishart",
+    "simulate",
 ]
 
-_HOMES = {"fit": "wwa._fit", "load": "wwa._results", "Posterior": "wwa._results"}
+_HOMES = {
+    "simulate": "wwa._simulate",
+    "Simulation": "wwa._simulate",
+    "fit": "wwa._fit",
+    "load": "wwa._results",
+    "Posterior": "wwa._results",
+}
 
 
 def __getattr__(name: str) -> Any:

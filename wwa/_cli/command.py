@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wwa._cli.folder import Folder
+from wwa._cli.picture_flags import Pictures
 from wwa._errors import InputError
 from wwa._fit.plan import Plan, one_blas_thread
 from wwa._fit.request import Request
@@ -27,12 +28,14 @@ def fit_command(flags: Namespace, team: Team) -> bool:
             run_chains(None, team, None, cores=request.cores, progress=False)
             return True
 
-        folder = Folder(flags.out, overwrite=flags.overwrite)
+        pictures = Pictures(flags)
+        folder = Folder(flags.out, pictures, overwrite=flags.overwrite)
         path = None if flags.no_checkpoint else flags.checkpoint or folder.checkpoint
-        folder.protect(path, [getattr(flags, name) for name in FILE_FLAGS])
+        folder.protect(path, [getattr(flags, name) for name in (*FILE_FLAGS, "groups", "layout")])
         stack.enter_context(folder.opened())
         checkpoint = stack.enter_context(open_checkpoint(path))
         plan = Plan(request)
+        pictures.read(plan.table.names)
         folder.claim(plan, checkpoint)
         print(*plan.notices(team, checkpoint), sep="\n")
         for text in plan.table.warnings:

@@ -1,10 +1,12 @@
 """The folder of results, and the rules for when a run may replace what is in it."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
+from wwa._cli.picture_flags import Pictures
 from wwa._errors import InputError
 from wwa._fit.plan import Plan
 from wwa._results import Posterior, load
@@ -15,7 +17,7 @@ from wwa._runner.checkpoint import Checkpoint
 class Folder:
     """The folder that --out names."""
 
-    def __init__(self, path: str, *, overwrite: bool) -> None:
+    def __init__(self, path: str, pictures: Pictures, *, overwrite: bool) -> None:
         if not path:
             raise InputError("--out is empty. Name a folder for the results.")
         self.path = Path(path).expanduser()
@@ -23,7 +25,9 @@ class Folder:
         self._posterior = self.path / "posterior.nc"
         self._edges = self.path / "edges.csv"
         self._report = self.path / "report.html"
-        self._files = (self._posterior, self._edges, self._report)
+        self._pictures = pictures
+        self._drawn = [self._report, *(self.path / name for name in pictures.files)]
+        self._files = (self._posterior, self._edges, *self._drawn)
         self._overwrite = overwrite
         self._keep: list[Path] = []
 
@@ -96,7 +100,10 @@ class Folder:
 
     def write(self, posterior: Posterior) -> list[Path]:
         """Write the results, never leaving those of two runs side by side."""
-        writers = (posterior.save, posterior.write_edges, posterior.write_report)
+        drawers: list[Callable[[Path], None]] = [partial(self._pictures.write, posterior)] * len(
+            self._drawn
+        )
+        writers = [posterior.save, posterior.write_edges, *drawers]
         due = {f: w for f, w in zip(self._files, writers, strict=True) if f not in self._keep}
         for file in due.keys() - {self._posterior}:
             file.unlink(missing_ok=True)

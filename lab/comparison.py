@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import wwa
 from lab import bdgraph, timed_chain
 from lab.problems import Problem
 from support.evidence import pairs
@@ -40,7 +41,7 @@ def sparse(p: int, n: int, mean_degree: float, seed: Any) -> tuple[np.ndarray, n
     K = np.triu(weights * (rng.random((p, p)) < mean_degree / (p - 1)), 1)
     K += K.T
     K += (0.2 - np.linalg.eigvalsh(K)[0]) * np.eye(p)
-    return np.linalg.solve(np.linalg.cholesky(K).T, rng.standard_normal((p, n))).T, K
+    return np.array(wwa.simulate(K, n, seed=rng).data), K
 
 
 def run(

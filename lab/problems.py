@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+import wwa
 from lab.agenda import entropy
 from support import datasets, simulate
 
@@ -35,8 +36,8 @@ def make(data: str, replicate: int = 0, seed: int = 0) -> Problem:
         Y, K = datasets.cycle(p, seed=int(rng.integers(2**63)))
         return Problem(Y, 2 / (p - 1), simulate.graph_of(K), K)
     if family == "uniform":
-        Y, K = simulate.uniform(p, rng)
-        return Problem(Y, 0.5, simulate.graph_of(K), K)
+        Y, G, K = map(np.array, wwa.simulate("random", 2 * p, p=p, density=0.5, df=3, seed=rng))
+        return Problem(Y, 0.5, G, K)
     if family == "prior":
         return Problem(np.empty((0, p)), EMPTY_PRIOR, simulate.random_graph(p, rng, EMPTY_PRIOR))
     if family == "genes":

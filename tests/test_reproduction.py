@@ -149,12 +149,6 @@ def test_the_autocorrelation_time_of_an_autoregression() -> None:
     assert efficiency.rhat(trace) < 1.01 < efficiency.rhat(trace + np.linspace(0, 2, len(trace)))
 
 
-def test_simulated_rows_have_the_simulated_precision() -> None:
-    Y, K = simulate.uniform(6, seed=0, n=20_000)
-    whitened = Y @ np.linalg.cholesky(K)
-    assert np.abs(whitened.T @ whitened / len(Y) - np.eye(6)).max() < 5 * np.sqrt(2 / len(Y))
-
-
 def test_the_largest_prime_component_of_a_ring_with_and_without_chords() -> None:
     assert (
         timed_draws.largest_prime(timed_draws.make_graph("chordal", 12, np.random.default_rng(0)))

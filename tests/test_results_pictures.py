@@ -143,6 +143,9 @@ def test_networks_on_one_layout_share_their_scale():
     weak, strong = (ax.collections[0].get_linewidth()[0] for ax in axes)
     assert weak < 0.6 * strong
     np.testing.assert_allclose(axes[0].get_xlim(), axes[1].get_xlim())
+    twins = Figure((5, 2), layout="constrained").subplots(1, 2)
+    drawings = [draw_network(ax, "ab", 1 - points, points).collections[0] for ax in twins]
+    assert drawings[0].get_linewidth() == drawings[1].get_linewidth()
 
 
 def test_every_form_of_groups_means_the_same(tmp_path):

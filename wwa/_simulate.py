@@ -75,7 +75,7 @@ def simulate(
     )
     names = [f"V{j + 1}" for j in range(len(K))] if names is None else names
     G = (K != 0) & ~np.eye(len(K), dtype=bool)
-    if not np.isin(K, (0, 1)).all():
+    if not ((K == 0) | (K == 1)).all():
         if given or negative:
             raise InputError(
                 f"graph is a precision matrix, so leave {[*given, 'negative'][0]} out."
@@ -92,9 +92,9 @@ def simulate(
             signs[G & (rng.random(G.shape) < negative)] *= -1
         K = _precision(signs + signs.T, partial_correlation, weight)
     Y = np.linalg.solve(np.linalg.cholesky(K).T, rng.standard_normal((len(K), n))).T
-    return Simulation(
-        pd.DataFrame(Y, columns=names), *(pd.DataFrame(M, names, names) for M in (G, K))
-    )
+    index = pd.Index(names)
+    parts = (Y, None), (G, index), (K, index)
+    return Simulation(*(pd.DataFrame(M, rows, index, copy=False) for M, rows in parts))
 
 
 def _number(name: str, value: Any, lowest: float, highest: float) -> float:

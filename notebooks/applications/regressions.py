@@ -46,8 +46,7 @@ true_B[2, [2, 5]] = 0.8
 
 
 def simulate(X, B, K):
-    noise = rng.standard_normal((len(K), len(X)))
-    return X @ B + np.linalg.solve(np.linalg.cholesky(K).T, noise).T
+    return X @ B + wwa.simulate(K, len(X), seed=rng).data.to_numpy()
 
 
 X = rng.standard_normal((n, q))

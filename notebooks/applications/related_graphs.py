@@ -35,7 +35,7 @@ true_graphs = np.array([cycle, cycle, cycle ^ changed])
 
 
 def simulate_scatter(K, n):
-    Y = np.linalg.solve(np.linalg.cholesky(K).T, rng.standard_normal((len(K), n))).T
+    Y = wwa.simulate(K, n, seed=rng).data.to_numpy()
     return Y.T @ Y
 
 

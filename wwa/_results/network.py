@@ -44,7 +44,7 @@ def draw_network(
     weight is 0. Networks with the same ``points`` and ``largest``, the weight that gets the widest
     line, can be compared side by side. ``quantity`` heads the key.
     """
-    p, weights = len(names), np.nan_to_num(weights)
+    p, weights, figure = len(names), np.nan_to_num(weights), ax.figure.figure
     doubtful = np.zeros((p, p), bool) if unsettled is None else unsettled
     present = (weights != 0) | doubtful
     ends = np.argwhere(present if directed else np.triu(present, 1))
@@ -54,8 +54,11 @@ def draw_network(
     values, dashed = weights[tuple(ends.T)], doubtful[tuple(ends.T)]
     strength = (np.abs(values) / max(largest or np.abs(values).max(initial=0), 0.01)).clip(0, 1)
     strength[values == 0] = 0.1
-    widest = np.clip(axes_points(ax).min() / 22 / np.sqrt(p), 1, 5) * (0.7 if directed else 1)
-    widths, radius = widest * (0.15 + 0.85 * strength), 1.5 * widest * min(1, 14 / np.sqrt(p))
+    # The size that the grid allots, which is the same for every panel whenever it is drawn.
+    slot = spec.get_position(figure) if (spec := ax.get_subplotspec()) else ax.get_position()
+    side = np.multiply(slot.size, ax.figure.bbox.size).min() * 72 / figure.dpi
+    widest = np.clip(side / 22 / np.sqrt(p), 1, 5) * (0.7 if directed else 1)
+    widths, radius = widest * (0.15 + 0.85 * strength), 1.5 * widest
     faintest = min(0.6, 7 / np.sqrt(len(ends) + 1))
     hues = np.array(["0.4", POSITIVE, NEGATIVE])[np.sign(values).astype(int)]
     colours = to_rgba_array(hues, faintest + (1 - faintest) * strength)
@@ -68,8 +71,8 @@ def draw_network(
     ax.set_title(title, **literal([title]))
     ax.set_axis_off()
     # The names need the room that the title and the keys leave.
-    if (engine := ax.figure.figure.get_layout_engine()) is not None:
-        engine.execute(ax.figure.figure)
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
 
     hubs = (np.abs(weights) + np.abs(weights).T).sum(axis=1).argsort()[-HUBS_NAMED:]
     named = np.arange(p) if p <= MOST_NAMED_NODES else hubs
@@ -137,7 +140,7 @@ def _draw_dots(
         )
         look: dict[str, Any] = {"marker": shape, "mfc": fill, "mec": "0.15", "ls": ""}
         size = radius * (1.7 if shape in "sD" else 2)
-        ax.plot(*points[members == group].T, ms=size, mew=radius / 7, **look)
+        ax.plot(*points[members == group].T, ms=size, mew=max(radius / 7, 0.5), **look)
         handles.append(Line2D([], [], ms=7, mew=0.6, **look))
     if groups is not None:
         labels = [folded(text) for text in shortened([g or "no group" for g in kinds], 48)]

@@ -28,7 +28,7 @@ TRACE_SIZE = (7.5, 3.2)
 
 def square_size(run: Run, grouped: bool = False) -> tuple[float, float]:
     """Inches for a network or a matrix, with room for a key of groups."""
-    side = float(np.clip(4.5 + len(run.names) / 18, 5, 10))
+    side = float(np.clip(4.5 + len(run.names) / 11, 5, 10))
     return side + 1.2 + grouped, side
 
 

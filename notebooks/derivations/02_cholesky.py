@@ -1,89 +1,167 @@
 # %% [markdown]
 # # 2. What do the data say about one edge, if the rest of K stays put?
 #
-# Put the edge's two nodes last and take the Cholesky factor of $K$: the edge then comes down to one
+# Comparing two graphs by (1.2) means integrating over the whole of $K$, which we cannot do. Here we
+# hold nearly all of $K$ fixed, and integrate over two entries only.
+#
+# Put the edge's two nodes last and take the Cholesky factor of $K$. The edge then comes down to one
 # entry, which is Gaussian if the edge is present and pinned to one value if it is absent. The
 # evidence for the edge, $N$, is the area under that Gaussian over its height at the pinned value,
 # times a Jacobian.
 
 # %%
+import math
+
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.colors import ListedColormap
 from scipy import integrate, stats
 
-from support import internals, literal, pictures, small, style
+from support import internals, literal, pictures, play, small, style
 from support.evidence import LIMIT, average
 
 style.use()
 rng = np.random.default_rng(2)
 
 # %% [markdown]
-# ## Free entries and fixed entries
+# ## A factor by hand
 #
-# Positive definiteness is an awkward constraint on the entries of $K$. It is no constraint at all
-# on the Cholesky factor: $K = \Phi^\top \Phi$ is positive definite for *any* upper triangular
-# $\Phi$ with a positive diagonal. Here is a matrix on the 4-cycle, with its factor.
+# Positive definiteness is an awkward constraint: [notebook 1](01_model.ipynb) showed how the room
+# for one entry of $K$ depends on the others. The **Cholesky factor** removes it. Every positive
+# definite matrix can be written in exactly one way as $K = \Phi^\top \Phi$, with $\Phi$ upper
+# triangular and positive on its diagonal. And *any* such $\Phi$ gives a positive definite $K$. Here
+# is a matrix on the 4-cycle, with its factor.
 
 # %%
 G, K = small.cycle(4), small.precision()
-Phi = np.linalg.cholesky(K).T
-fixed = np.triu(~G, 1)
+Phi = np.linalg.cholesky(K).T  # NumPy returns the lower triangle.
+
+
+# %% tags=["hide-input"]
+def roles(G):
+    return {style.SKY: np.triu(G | np.eye(len(G), dtype=bool)), style.ORANGE: np.triu(~G, 1)}
+
 
 fig, axes = plt.subplots(1, 3, figsize=(8, 2.7))
 pictures.draw_graph(axes[0], G, "$G$")
-colours = ListedColormap(["white", style.SKY, style.ORANGE])
-for ax, matrix, title in [
-    (axes[1], K, "$K$"),
-    (axes[2], Phi, r"$\Phi$: free (blue), fixed (orange)"),
-]:
-    ax.imshow(np.triu(1 + fixed), cmap=colours, vmin=0, vmax=2)
-    for (row, column), value in np.ndenumerate(matrix):
-        ax.text(column, row, f"{value + 0:g}", ha="center", va="center")
-    ax.set(title=title, xticks=range(4), yticks=range(4))
+pictures.draw_matrix(axes[1], K, "$K$", roles(G))
+pictures.draw_matrix(axes[2], Phi, r"$\Phi$: free (blue), fixed (orange)", roles(G))
 plt.show()
 
 # %% [markdown]
-# The price is that the zeros of $K$ are no longer zeros. For $a < b$, multiplying out gives
+# An entry of $K$ is the dot product of two columns of $\Phi$. Column $a$ stops at row $a$, so for
+# $a \le w$,
 #
 # $$
-# K_{ab} = \Phi_{aa} \Phi_{ab} + \sum_{l < a} \Phi_{la} \Phi_{lb}. \tag{2.1}
+# K_{aw} = \Phi_{aa} \Phi_{aw} + \sum_{l < a} \Phi_{la} \Phi_{lw}. \tag{2.1}
 # $$
 #
-# Where the graph has an edge, $\Phi_{ab}$ is **free**, and so is the diagonal. Where it has none,
-# $K_{ab} = 0$ **fixes** $\Phi_{ab} = -\sum_{l<a} \Phi_{la} \Phi_{lb} / \Phi_{aa}$. Above,
-# $\Phi_{13} = -(1 \times -1)/2 = 0.5$. A fixed entry depends only on the rows above it and on its
-# own diagonal entry, so the free entries determine $K$, one row after another.
+# That lets you find $\Phi$ one row at a time. Try it:
+#
+# - Row 0 has nothing above it. $\Phi_{00}^2 = 4$ gives $\Phi_{00} = 2$, and the row is that of $K$
+#   divided by 2.
+# - In row 1, $\Phi_{11}^2 + 1^2 = 5$ gives $\Phi_{11} = 2$, and $2 \Phi_{12} + 1 \times 0 = 2$
+#   gives $\Phi_{12} = 1$.
+# - The graph has no edge $(1, 3)$, so $2 \Phi_{13} + 1 \times (-1) = 0$, and $\Phi_{13} = 0.5$.
+#
+# The last step shows the price of the factor: a zero of $K$ need not be a zero of $\Phi$. Where the
+# graph has an edge, $\Phi_{aw}$ is **free** to take any value, and the diagonal entries, the
+# *pivots*, any positive value. Where it has none, $K_{aw} = 0$ **fixes**
+# $\Phi_{aw} = -\sum_{l<a} \Phi_{la} \Phi_{lw} / \Phi_{aa}$. A fixed entry depends only on the rows
+# above it and on its own row's pivot, so the free entries determine $K$, one row after another.
 
 
 # %%
-def build(free, G):
-    """Return K from the free entries of its factor, listed row by row."""
-    is_free = np.triu(G) | np.eye(len(G), dtype=bool)
+def free_places(G):
+    return np.triu(G) | np.eye(len(G), dtype=bool)
+
+
+def complete(free, G):
+    """Return Phi from its free entries, listed row by row."""
     Phi = np.zeros(G.shape)
-    Phi[is_free] = free
-    for a, b in np.argwhere(np.triu(~is_free)):
-        Phi[a, b] = -Phi[:a, a] @ Phi[:a, b] / Phi[a, a]
-    return Phi.T @ Phi
+    Phi[free_places(G)] = free
+    for a, w in np.argwhere(np.triu(~free_places(G))):
+        Phi[a, w] = -Phi[:a, a] @ Phi[:a, w] / Phi[a, a]
+    return Phi
 
 
-is_free = np.triu(~fixed)
-assert np.allclose(build(Phi[is_free], G), K)
+assert np.allclose(complete(Phi[free_places(G)], G), Phi)
 
 # %% [markdown]
-# ## The Jacobian
+# ## The order matters
 #
-# List the free entries of $K$ and of $\Phi$ row by row. By (2.1), each entry of $K$ depends on its
-# counterpart in $\Phi$ and on entries earlier in the list, never on later ones. The matrix of
-# derivatives is therefore triangular, and its determinant is the product of
-# $\partial K_{aa} / \partial \Phi_{aa} = 2\Phi_{aa}$ for each node and
-# $\partial K_{ab} / \partial \Phi_{ab} = \Phi_{aa}$ for each edge. If node $a$ has $\nu_a$
-# neighbours later in the order,
+# A fixed entry that is not zero is called **fill**. By (2.1) it arises at $(a, w)$ when some
+# earlier row has entries in both columns. So how much there is depends on the order of the nodes.
+# Take a star, and slide its hub from the first place to the last. The hub's row fills in every pair
+# of the nodes that come after it.
+
+
+# %%
+def star(hub):
+    """Return a star on six nodes, and where the factor of a matrix on it is not zero."""
+    G = small.graph(6, [(hub, leaf) for leaf in range(6) if leaf != hub])
+    return G, complete(rng.uniform(1, 2, free_places(G).sum()), G) != 0
+
+
+for hub in range(6):
+    spokes, nonzero = star(hub)
+    assert np.sum(nonzero & ~free_places(spokes)) == math.comb(5 - hub, 2)
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+fig, axes = plt.subplots(1, 2, figsize=(6.5, 3))
+
+
+def draw_fill(hub):
+    G, nonzero = star(hub)
+    fill = nonzero & ~free_places(G)
+    dashed = [tuple(pair) for pair in np.argwhere(fill)]
+    pictures.draw_graph(axes[0], G, f"the hub is node {hub}", dashed=dashed, shaded=[hub])
+    colours = {style.SKY: free_places(G), style.ORANGE: fill}
+    marks = np.where(fill, "fill", np.where(nonzero, "free", ""))
+    pictures.draw_matrix(axes[1], marks, rf"$\Phi$: entries of fill, {fill.sum()}", colours)
+
+
+play.slider(fig, draw_fill, range(6), "place of the hub")
+
+# %% [markdown]
+# We may choose the order as we like, and shall soon make use of that. First we need the density of
+# the free entries.
+#
+# ## The density of the factor
+#
+# A change of variables multiplies a density by its Jacobian, the determinant of the matrix of
+# derivatives. With two nodes and their edge, $K_{00} = \Phi_{00}^2$, $K_{01} = \Phi_{00} \Phi_{01}$
+# and $K_{11} = \Phi_{01}^2 + \Phi_{11}^2$, so
+#
+# $$
+# \frac{\partial (K_{00}, K_{01}, K_{11})}{\partial (\Phi_{00}, \Phi_{01}, \Phi_{11})}
+# = \begin{pmatrix}
+# 2\Phi_{00} & 0 & 0 \\ \Phi_{01} & \Phi_{00} & 0 \\ 0 & 2\Phi_{01} & 2\Phi_{11}
+# \end{pmatrix}.
+# $$
+#
+# It is triangular, and that is so for any graph. List the free entries of $K$ and of $\Phi$ row by
+# row. By (2.1), each entry of $K$ depends on its counterpart in $\Phi$ and on entries earlier in
+# the list, never on later ones. The determinant is then the product of the diagonal: $2\Phi_{aa}$
+# for each node $a$, and $\Phi_{aa}$ for each edge from $a$ to a later node. If node $a$ has $\nu_a$
+# later neighbours,
 #
 # $$
 # \left\lvert \frac{\partial K}{\partial \Phi} \right\rvert
 # = 2^p \prod_a \Phi_{aa}^{\nu_a + 1}. \tag{2.2}
 # $$
+#
+# Now rewrite the G-Wishart's $f = \lvert K \rvert^{\delta/2-1} \exp\{-\operatorname{tr}(KD)/2\}$.
+# The determinant of $K$ is $\prod_a \Phi_{aa}^2$, which gives each pivot the power $\delta - 2$.
+# The trace is $\operatorname{tr}(\Phi D \Phi^\top)$, a sum with one term for each row
+# $\Phi_{a\cdot}$ of $\Phi$. Multiply by (2.2), and the free entries have the density
+#
+# $$
+# \frac{2^p}{I_G(\delta, D)} \prod_a \Phi_{aa}^{\delta + \nu_a - 1}
+# \exp\big(-\tfrac12\, \Phi_{a\cdot} D \Phi_{a\cdot}^\top\big). \tag{2.3}
+# $$
+#
+# We check both against finite differences, at a random factor. The control is the Jacobian of the
+# ordinary Wishart, which counts the fixed entries too.
 
 
 # %%
@@ -92,58 +170,96 @@ def jacobian(Phi, G):
     return np.prod(2 * np.diag(Phi) ** (later + 1))
 
 
-def derivatives(free, G, h=1e-6):
-    is_free = np.triu(G) | np.eye(len(G), dtype=bool)
-    steps = h * np.eye(len(free))
-    return np.array([(build(free + s, G) - build(free - s, G))[is_free] for s in steps]).T / (2 * h)
+def log_density(Phi, G, df, rate):
+    """Return the log of (2.3), without I_G."""
+    later = np.triu(G).sum(axis=1)
+    rows = (df + later - 1) * np.log(np.diag(Phi)) - np.diag(Phi @ rate @ Phi.T) / 2
+    return len(G) * np.log(2) + rows.sum()
 
 
-numerical = np.linalg.det(derivatives(Phi[is_free], G))
-print(f"formula {jacobian(Phi, G):.1f}, finite differences {numerical:.1f}")
-assert np.isclose(jacobian(Phi, G), numerical)
+def free_in_K(free):
+    Phi = complete(free, G)
+    return (Phi.T @ Phi)[free_places(G)]
 
-# A control: the ordinary Wishart's Jacobian, which counts the fixed entries too.
-assert not np.isclose(jacobian(Phi, ~np.eye(4, dtype=bool)), numerical)
+
+free, step = rng.uniform(0.5, 2, 8), 1e-6
+slopes = [(free_in_K(free + h) - free_in_K(free - h)) / (2 * step) for h in step * np.eye(8)]
+numerical, other = np.linalg.det(slopes), complete(free, G)
+assert np.isclose(jacobian(other, G), numerical)
+assert not np.isclose(jacobian(other, ~np.eye(4, dtype=bool)), numerical)
+
+Y = small.observations()  # Six made-up rows, which the next notebooks use too.
+df_post, rate_post = 3.0 + len(Y), np.eye(4) + Y.T @ Y
+log_f = small.log_kernel(other.T @ other, df_post, rate_post)
+assert np.isclose(log_density(other, G, df_post, rate_post), log_f + np.log(numerical))
 
 # %% [markdown]
-# Now change variables in the G-Wishart density. The determinant is $\prod_a \Phi_{aa}^2$, and the
-# trace is a sum over the rows $\Phi_{a\cdot}$ of $\Phi$, so the free entries have the density
-#
-# $$
-# \frac{2^p}{I_G(\delta, D)} \prod_a \Phi_{aa}^{\delta + \nu_a - 1}
-# \exp\big(-\tfrac12\, \Phi_{a\cdot} D \Phi_{a\cdot}^\top\big). \tag{2.3}
-# $$
-#
-# It looks as though the rows were independent. They are not, but only because the fixed entries of
-# each row are computed from the rows above.
+# In (2.3) it looks as though the rows were independent. In general they are not, because the fixed
+# entries of each row are computed from the rows above.
 #
 # ## Put the edge last
 #
-# That dependence runs downwards, so a change near the bottom of $\Phi$ disturbs nothing. To study
-# the pair $(i, j)$, reorder the nodes so that $i$ is last but one and $j$ is last. Indices keep
-# naming nodes, so the bottom corner of the factor is
+# That dependence runs downwards, so a change at the bottom of $\Phi$ disturbs nothing else. To
+# study the pair $(i, j)$, reorder the nodes so that $i$ is last but one and $j$ is last. Write
+# $\mathcal O$ for the other nodes. Indices keep naming nodes, so the bottom corner of the factor is
 #
 # $$
-# \begin{pmatrix} \Phi_{ii} & \Phi_{ij} \\ 0 & \Phi_{jj} \end{pmatrix},
+# \begin{pmatrix} \Phi_{ii} & \Phi_{ij} \\ 0 & \Phi_{jj} \end{pmatrix}.
 # $$
 #
-# which the paper writes $\Phi^e_{p-1,p-1}$, $\Phi^e_{p-1,p}$ and $\Phi^e_{pp}$. Call everything in
-# $\Phi$ other than $\Phi_{ij}$ and $\Phi_{jj}$ **the rest** (the paper's $\Phi^e_{-f}$). The two
-# entries reach just two entries of $K$:
+# Call everything in $\Phi$ other than $\Phi_{ij}$ and $\Phi_{jj}$ **the rest**; it includes
+# $\Phi_{ii}$. The two entries both lie in the last column, and by (2.1) they reach just two entries
+# of $K$:
 #
 # $$
-# K_{ij} = c + \Phi_{ii} \Phi_{ij}, \qquad
-# K_{jj} = \sum_{l \ne i, j} \Phi_{lj}^2 + \Phi_{ij}^2 + \Phi_{jj}^2, \qquad
-# c = \sum_{l \ne i, j} \Phi_{li} \Phi_{lj}. \tag{2.4}
+# \begin{aligned}
+# K_{ij} &= c + \Phi_{ii} \Phi_{ij},
+#   \qquad c = \sum_{l \in \mathcal O} \Phi_{li} \Phi_{lj}, \\
+# K_{jj} &= \sum_{l \in \mathcal O} \Phi_{lj}^2 + \Phi_{ij}^2 + \Phi_{jj}^2.
+# \end{aligned} \tag{2.4}
 # $$
 #
+# In our example the pair $(2, 3)$ is last already. It has $\Phi_{ii} = 2$ and
+# $c = 0 \times (-1) + 1 \times 0.5 = 0.5$, so $K_{23} = 0.5 + 2 \Phi_{23}$. Slide $\Phi_{23}$ and
+# watch $K$. At one value, $-0.25$, the edge vanishes.
+
+# %% tags=["hide-input", "nbval-ignore-output"]
+fig, axes = plt.subplots(1, 3, figsize=(8, 2.7))
+
+
+def draw_entry(entry):
+    moved = Phi.copy()
+    moved[2, 3] = entry
+    product, corner = moved.T @ moved, np.zeros((4, 4), dtype=bool)
+    corner[2:, 3] = True
+    colours = {style.GREY: np.triu(~corner), style.GREEN: corner}
+    pictures.draw_matrix(axes[0], moved, r"$\Phi$: the rest is grey", colours)
+    pictures.draw_matrix(
+        axes[1], product, r"$K = \Phi^\top \Phi$", {style.GREEN: corner | corner.T}
+    )
+    pictures.draw_graph(axes[2], product != 0, "$G^+$" if product[2, 3] else "$G^-$")
+
+
+play.slider(fig, draw_entry, np.arange(-4, 3) / 4, "the entry (2, 3)")
+
+# %% [markdown]
 # So to hold the rest fixed is to hold all of $K$ fixed except $K_{ij}$ and $K_{jj}$. And the rest
 # has the same free entries in $G^+$, the graph with the edge, as in $G^-$, the graph without. That
 # gives the two graphs common ground on which to be compared.
 #
-# Row $i$ enters (2.3) through
-# $D_{ii} \Phi_{ii}^2 + 2 D_{ij} \Phi_{ii} \Phi_{ij} + D_{jj} \Phi_{ij}^2$. Completing the square in
-# $\Phi_{ij}$ leaves $D_{jj} (\Phi_{ij} - \mu)^2$ plus terms in the rest. Hence, given the rest,
+# What is the law of $\Phi_{ij}$ given the rest? It appears in (2.3) only through row $i$, which has
+# just two entries. Write out that row's term, and complete the square:
+#
+# $$
+# \begin{aligned}
+# \Phi_{i\cdot} D \Phi_{i\cdot}^\top
+# &= D_{ii} \Phi_{ii}^2 + 2 D_{ij} \Phi_{ii} \Phi_{ij} + D_{jj} \Phi_{ij}^2 \\
+# &= D_{jj} \big(\Phi_{ij} + \Phi_{ii} D_{ij} / D_{jj}\big)^2 + \text{terms in the rest}.
+# \end{aligned}
+# $$
+#
+# With the edge, $\Phi_{ij}$ is free and this is the exponent of a normal density. Without it,
+# $K_{ij} = 0$ in (2.4) leaves no choice. Hence, given the rest,
 #
 # $$
 # \begin{aligned}
@@ -157,16 +273,18 @@ assert not np.isclose(jacobian(Phi, ~np.eye(4, dtype=bool)), numerical)
 #
 # ## The conditional Bayes factor
 #
-# Integrate $\Phi_{ij}$ and $\Phi_{jj}$ out of the product in (2.3), once for each graph, and
-# divide. Almost everything cancels, including the integral over $\Phi_{jj}$. Three things do not:
+# How much weight does each graph give to the same rest? Take the product in (2.3), leaving $I_G$
+# aside for the moment, and integrate out whichever of $\Phi_{ij}$ and $\Phi_{jj}$ are free. The
+# rows of $\mathcal O$ are the same in both graphs. So are the integral over $\Phi_{jj}$ and the
+# "terms in the rest". Only two factors differ:
 #
-# 1. In $G^+$ node $i$ has one more later neighbour, so the Jacobian has one more factor
-#    $\Phi_{ii}$.
-# 2. In $G^+$ the curve $\exp\{-\tfrac12 D_{jj} (\Phi_{ij} - \mu)^2\}$ is integrated, which gives
-#    $\sqrt{2\pi / D_{jj}}$.
-# 3. In $G^-$ the same curve is evaluated at $\phi_0$.
+# | | in $G^+$ | in $G^-$ |
+# |---|---|---|
+# | the power of $\Phi_{ii}$ | $\nu_i = 1$, so $\Phi_{ii}^{\delta}$ | $\nu_i = 0$, so $\Phi_{ii}^{\delta - 1}$ |
+# | the curve $\exp\{-\tfrac12 D_{jj} (\Phi_{ij} - \mu)^2\}$ | its area, $\sqrt{2\pi / D_{jj}}$ | its height at $\phi_0$ |
 #
-# The ratio is the paper's equation 2,
+# Divide the column for $G^+$ by that for $G^-$. The result is the **conditional Bayes factor**, the
+# paper's equation 2:
 #
 # $$
 # N(K, D) = \Phi_{ii} \sqrt{\frac{2\pi}{D_{jj}}}\,
@@ -174,9 +292,10 @@ assert not np.isclose(jacobian(Phi, ~np.eye(4, dtype=bool)), numerical)
 # $$
 #
 # Think of $\sqrt{D_{jj}}\,(\phi_0 - \mu)$ as a $z$-score: how far the value that "no edge" demands
-# lies from where the data would put it. $N$ depends on the rest alone, and $\delta$ does not
-# appear. Here it is for our matrix, with $\delta = 3$, $D = I$ and six made-up observations that
-# the next notebooks also use.
+# lies from where a free entry would go. A large score is strong evidence for the edge. More data
+# make $D^*_{jj}$ larger, so if the score stays small the square root in front shrinks, and the
+# evidence turns against the edge. Notice that $N$ depends on $K$ through the rest alone, and that
+# $\delta$ does not appear.
 
 
 # %%
@@ -192,9 +311,7 @@ def log_N(K, rate, i, j):
     return np.log(pivot * sd * np.sqrt(2 * np.pi)) + ((phi_0 - mu) / sd) ** 2 / 2
 
 
-Y = small.observations()
-df_post, rate_post = 3.0 + len(Y), np.eye(4) + Y.T @ Y
-print(f"N = {np.exp(log_N(K, rate_post, 2, 3)):.3f} for the edge (2, 3)")
+print(f"N = {np.exp(log_N(K, rate_post, 2, 3)):.3f} for the edge (2, 3), given the six rows")
 
 # %% [markdown]
 # ## Check: integrate the density of K itself
@@ -202,88 +319,86 @@ print(f"N = {np.exp(log_N(K, rate_post, 2, 3)):.3f} for the edge (2, 3)")
 # By (2.4), $N$ is also a statement about $K$, with no factor and no Jacobian in it:
 #
 # $$
-# N = \frac{\iint f(K)\, dK_{jj}\, dK_{ij}}{\int f(K \text{ with } K_{ij} = 0)\, dK_{jj}},
+# N = \frac{\iint f(K)\, dK_{jj}\, dK_{ij}}{\int f(K \text{ with } K_{ij} = 0)\, dK_{jj}}.
 # $$
 #
-# where $f$ is the unnormalised density of notebook 1. Quadrature can do both integrals. The
-# determinant is linear in $K_{jj}$, so $K$ is positive definite from the zero of that line upwards.
+# Numerical integration on a grid, or *quadrature*, can do both. The determinant is linear in
+# $K_{jj}$, so $K$ is positive definite from the zero of that line upwards, and the grid starts
+# there. We try every pair, in both orders. The control drops the factor $\Phi_{ii}$, which is what
+# happens if one forgets that the two graphs have different Jacobians.
 
 
 # %%
 def height(values, i, j):
     """Integrate f over K_jj, for each of these values of K_ij."""
-    excess = np.linspace(0, 6, 200)[:, None] ** 2
+    excess = np.linspace(0, 36, 200)[:, None]  # Of K_jj over its least value.
     grid = np.tile(K, (len(excess), len(values), 1, 1))
     grid[..., i, j] = grid[..., j, i] = values
     minor = np.linalg.det(np.delete(np.delete(K, j, 0), j, 1))
     grid[..., j, j] += excess - np.linalg.det(grid) / minor
     f = np.abs(np.linalg.det(grid)) ** (df_post / 2 - 1)
     f *= np.exp(-np.sum(grid * rate_post, axis=(2, 3)) / 2)
-    return integrate.trapezoid(2 * np.sqrt(excess) * f, np.sqrt(excess), axis=0)
+    return integrate.trapezoid(f, excess, axis=0)
 
 
 values = np.linspace(-14, 14, 141)
-ordered_pairs = [(i, j) for i in range(4) for j in range(4) if i != j]
+ordered = [(i, j) for i in range(4) for j in range(4) if i != j]
 by_quadrature = [
     np.log(integrate.trapezoid(height(values, i, j), values) / height([0.0], i, j)[0])
-    for i, j in ordered_pairs
+    for i, j in ordered
 ]
-by_formula = [log_N(K, rate_post, i, j) for i, j in ordered_pairs]
+by_formula = [log_N(K, rate_post, i, j) for i, j in ordered]
 assert np.allclose(by_formula, by_quadrature, atol=1e-6)
 
-# %% [markdown]
-# The control drops the factor $\Phi_{ii}$, which is what happens if one forgets that the two graphs
-# have different Jacobians.
-
-# %%
-forgetful = [
-    log_N(K, rate_post, *e) - np.log(conditional(K, rate_post, *e)[0]) for e in ordered_pairs
-]
+forgetful = [log_N(K, rate_post, *e) - np.log(conditional(K, rate_post, *e)[0]) for e in ordered]
 assert not np.allclose(forgetful, by_quadrature, atol=0.1)
 
+# The integrand, as a density of Phi_ij by (2.4), must be the Gaussian of (2.5).
 pivot, phi_0, mu, sd = conditional(K, rate_post, 2, 3)
 density = height(values, 2, 3) / integrate.trapezoid(height(values, 2, 3), values) * pivot
-entries = phi_0 + values / pivot  # Phi_ij at each value of K_ij, by (2.4).
+entries = phi_0 + values / pivot
 assert np.allclose(density, stats.norm.pdf(entries, mu, sd), atol=1e-6)
 
+# %% tags=["hide-input"]
 fig, (left, right) = plt.subplots(1, 2, figsize=(8, 3.3))
 fine = np.linspace(mu - 4 * sd, mu + 4 * sd, 200)
 left.fill_between(fine, stats.norm.pdf(fine, mu, sd), alpha=0.3, label="edge: free, (2.5)")
 left.plot(entries, density, ".", color=style.BLACK, label="quadrature")
 left.vlines(phi_0, 0, stats.norm.pdf(phi_0, mu, sd), style.ORANGE, lw=4, label="no edge: fixed")
-left.set(
-    xlim=(fine[0], fine[-1] + 1), ylim=0, xlabel=r"$\Phi_{23}$", ylabel="density given the rest"
-)
+left.set(xlim=(fine[0], fine[-1] + 1), ylim=0)
+left.set(xlabel=r"$\Phi_{23}$", ylabel="density given the rest")
 left.legend(loc="upper right")
 right.axline((0, 0), slope=1, color=style.BLACK, linewidth=1)
 right.plot(by_quadrature, by_formula, "o", label="formula (2.6)")
-right.plot(
-    by_quadrature, forgetful, "x", color=style.COLOURS["broken"], label=r"without $\Phi_{ii}$"
-)
+colour = style.COLOURS["broken"]
+right.plot(by_quadrature, forgetful, "x", color=colour, label=r"without $\Phi_{ii}$")
 right.set(xlabel="log $N$ by quadrature", ylabel="log $N$ by formula")
 right.legend()
 plt.show()
 
 # %% [markdown]
-# The right panel has twelve points for six pairs, because $N$ depends on which of the two nodes
-# goes last: that choice decides which diagonal entry is integrated out. Either is correct, as long
-# as a move and its reverse make the same choice. The package puts the larger index last.
+# On the left, $N$ is $\Phi_{ii}$ times the blue area over the orange height. The right panel has
+# twelve points for six pairs, because $N$ depends on which of the two nodes goes last: that choice
+# decides which diagonal entry is integrated out. Either is correct, as long as a move and its
+# reverse make the same choice.
 #
 # ## The package
 #
 # The compiled code gets $N$ from $K^{-1}$ without factorising anything, by a shortcut that
-# [notebook 7](07_informed_proposal.ipynb) derives. It must match the same quadrature, and the
-# $\Phi_{ij}$ that it draws must follow (2.5).
+# [notebook 7](07_informed_proposal.ipynb) derives. It must match the same quadrature, and so must
+# `literal.log_bayes_factor`, the copy of (2.6) that later notebooks use. The $\Phi_{ij}$ that the
+# package draws must follow (2.5), and leave the rest alone.
 
 # %%
-compiled = [internals.log_bayes_factor(K, rate_post, i, j) for i, j in ordered_pairs]
-assert np.allclose(compiled, by_quadrature, atol=1e-6)
+for log_bayes_factor in (internals.log_bayes_factor, literal.log_bayes_factor):
+    theirs = [log_bayes_factor(K, rate_post, i, j) for i, j in ordered]
+    assert np.allclose(theirs, by_quadrature, atol=1e-6)
 
 copies = np.tile(K, (10_000, 1, 1))
 redrawn, _ = internals.redraw(copies, df_post, rate_post, 2, 3, True, rng)
 factors = np.linalg.cholesky(redrawn).mT
 z = (factors[:, 2, 3] - mu) / sd
-assert average(np.column_stack([z, z**2 - 1])).distance(0.0) < LIMIT
+assert average(np.column_stack([z, z**2])).distance([0.0, 1.0]) < LIMIT
 
 changed = ~np.isclose(factors, Phi).all(axis=0)
 print("entries of the factor that changed:", np.argwhere(changed).tolist())
@@ -292,15 +407,59 @@ assert changed.sum() == 2
 # %% [markdown]
 # ## What comes next
 #
-# Put the constants back. In the joint density (1.1) of notebook 1, each graph carries
+# Put the constants back. In the joint density (1.1), times the prior $p(G)$, each graph carries
 # $p(G) / I_G(\delta, D)$ in front of the function that we have just integrated. So
 #
 # $$
+# \begin{gathered}
 # \frac{p(G^+ \mid \text{rest}, Y)}{p(G^- \mid \text{rest}, Y)}
-# = \frac{p(G^+)}{p(G^-)} \times N(K, D^*) \times r,
-# \qquad r = \frac{I_{G^-}(\delta, D)}{I_{G^+}(\delta, D)}, \tag{2.7}
+# = \frac{p(G^+)}{p(G^-)} \times N(K, D^*) \times r, \\
+# r = \frac{I_{G^-}(\delta, D)}{I_{G^+}(\delta, D)},
+# \end{gathered} \tag{2.7}
 # $$
 #
-# which is the paper's equation 1. The posterior constants have gone, and one unknown number, $r$,
-# is left. Before using these odds we need the law of the other entry that was integrated out,
-# $\Phi_{jj}$: that is [notebook 3](03_last_pivot.ipynb).
+# which is the paper's equation 1 times the prior odds. The posterior constants have gone, and one
+# unknown number, $r$, is left. Before using these odds we need the law of the other entry that was
+# integrated out, $\Phi_{jj}$: that is [notebook 3](03_last_pivot.ipynb).
+#
+# ## Exercises
+#
+# ### Exercise 1
+#
+# *Pencil.* For the $K$ of this notebook and the pair $(2, 3)$, find $\phi_0$, $\mu$ and $N(K, I)$.
+# Then remove the edge by setting $\Phi_{23} = \phi_0$. What are the new $K_{33}$ and the new $N$?
+#
+# <details><summary>Solution</summary>
+#
+# With $\Phi_{ii} = 2$ and $c = 0.5$, $\phi_0 = -0.25$. The rate is diagonal, so $\mu = 0$, and
+# $N = 2 \sqrt{2\pi}\, e^{1/32} \approx 5.17$. By (2.4), $K_{33}$ becomes
+# $1 + 0.25 + 0.0625 + 1 = 2.3125$. The rest has not moved, so $N$ is the same: a flip and its
+# reverse share one $N$.
+#
+# </details>
+#
+# ### Exercise 2
+#
+# *Pencil.* The star had an order with no fill. Show that a cycle of $p$ nodes has none such if
+# $p \ge 4$: every order gives $p - 3$ entries of fill.
+#
+# <details><summary>Solution</summary>
+#
+# The first node's row has entries at its two neighbours, so it fills in that pair. For the rows
+# below, the pair then acts as an edge, and the remaining nodes form a cycle that is one shorter.
+# Each step adds one entry of fill until a triangle is left, after $p - 3$ steps.
+#
+# </details>
+#
+# ### Exercise 3
+#
+# *Code.* In $G^+$, $K_{ij}$ is normal given the rest. Get its mean and standard deviation from
+# (2.4) and (2.5), and show for all twelve ordered pairs that $N$ is one over its density at zero.
+
+# %% tags=["hide-cell"]
+# K_ij = c + Phi_ii Phi_ij, and c = -Phi_ii phi_0. The less plausible a zero looks in the graph
+# with the edge, the stronger is the evidence for the edge.
+for i, j in ordered:
+    pivot, phi_0, mu, sd = conditional(K, rate_post, i, j)
+    log_height = stats.norm.logpdf(0, pivot * (mu - phi_0), pivot * sd)
+    assert np.isclose(-log_height, log_N(K, rate_post, i, j))

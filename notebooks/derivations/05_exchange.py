@@ -1,9 +1,12 @@
 # %% [markdown]
 # # 5. How can a move be accepted without knowing the normalising constants?
 #
-# Draw one matrix $K^0$ from the prior of the proposed graph, and use $1/N(K^0, D)$ wherever the
-# ratio of constants $r$ should stand. It is an unbiased guess, and, which is what matters, the
-# chain that uses it is an exact Metropolis–Hastings chain on a larger space.
+# The jump of [notebook 4](04_reversible_jump.ipynb) still needs $r = I_{G^-} / I_{G^+}$, a ratio of
+# two integrals that we cannot do. But we can *draw* from a distribution without knowing its
+# constant, and that turns out to be enough.
+#
+# Draw one matrix $K^0$ from the prior of the proposed graph, and use $1/N(K^0, D)$ wherever $r$
+# should stand. This guess is noisy, yet the chain that uses it has exactly the right posterior.
 
 # %%
 import matplotlib.pyplot as plt
@@ -17,11 +20,71 @@ style.use()
 rng = np.random.default_rng(5)
 
 # %% [markdown]
+# ## A toy with two outcomes
+#
+# Hold the rest of $K$ fixed, and let $T$ be the prior odds of the edge times $N(K, D^*)$. That is
+# the part of (2.7) that we can compute, and the true odds of the edge are $T r$. A chain that flips
+# this one edge back and forth has those odds exactly when
+#
+# $$
+# \frac{\text{chance of adding}}{\text{chance of removing}} = T r.
+# $$
+#
+# Can we arrange that without knowing $r$? Try it first in a toy, where the rest of a matrix from
+# the prior can take only two values, "low" and "high". Each graph gives them weights, and a graph's
+# constant is the sum of its weights. As in [notebook 2](02_cholesky.ipynb), the conditional Bayes
+# factor is the weight with the edge over the weight without. We write it $N^0$, to mark that it
+# belongs to a draw from the prior.
+#
+# | | low | high | constant |
+# |---|---|---|---|
+# | weight in $G^-$ | 1 | 1 | $I_{G^-} = 2$ |
+# | weight in $G^+$ | 2 | 6 | $I_{G^+} = 8$ |
+# | $N^0$ | 2 | 6 | |
+#
+# So $r = 1/4$. Pretend that we cannot add up the rows, but have a machine that draws from either.
+# Here is the rule:
+#
+# - To add the edge, draw from $G^+$, and accept with probability $1 \wedge T / N^0$.
+# - To remove it, draw from $G^-$, and accept with probability $1 \wedge N^0 / T$.
+#
+# Take $T = 3$. A draw from $G^+$ is low one time in four, so the chance of adding is
+# $\tfrac14 \times 1 + \tfrac34 \times \tfrac36 = \tfrac58$. A draw from $G^-$ is low half the time,
+# so the chance of removing is $\tfrac12 \times \tfrac23 + \tfrac12 \times 1 = \tfrac56$. Their
+# ratio is $3/4$. That is $T r$ exactly, and the rule never used $r$.
+
+# %%
+weights_minus, weights_plus = np.array([1, 1]), np.array([2, 6])
+toy_N = weights_plus / weights_minus
+
+for T in (0.5, 3, 4, 10):
+    adding = np.average(np.minimum(1, T / toy_N), weights=weights_plus)
+    removing = np.average(np.minimum(1, toy_N / T), weights=weights_minus)
+    print(f"T = {T:4}: adding {adding:.3f}, removing {removing:.3f}")
+    assert np.isclose(adding / removing, T / 4)
+
+# %% [markdown]
+# It is no accident. Multiply each outcome's chance of acceptance by its weight, and use the
+# definition of $N^0$:
+#
+# $$
+# \begin{aligned}
+# I_{G^+} \times \text{chance of adding}
+#   &= \sum \min(\text{weight in } G^+,\ T \times \text{weight in } G^-), \\
+# T\, I_{G^-} \times \text{chance of removing}
+#   &= \sum \min(T \times \text{weight in } G^-,\ \text{weight in } G^+).
+# \end{aligned}
+# $$
+#
+# The right sides are the same, so the ratio of the chances is $T I_{G^-} / I_{G^+}$. The constants
+# got in through the frequencies with which the machine gives each outcome. Nothing depended on
+# there being two outcomes, and the sums could as well be integrals.
+#
 # ## The same formula, with no data
 #
-# We want to close a path of four nodes into a cycle. The acceptance ratio (4.2) needs
-# $r = I_{G^-} / I_{G^+}$, and the cycle is not decomposable. For so small a graph the Monte Carlo
-# of [notebook 1](01_model.ipynb) can supply $r$, so that we have something to check against.
+# Now for real matrices. We want to close a path of four nodes into a cycle, which is not
+# decomposable. For so small a graph the Monte Carlo of [notebook 1](01_model.ipynb) can supply $r$,
+# so that we have something to check against.
 
 # %%
 df, rate, (i, j) = 3.0, np.eye(4), (2, 3)
@@ -35,53 +98,79 @@ print(f"r = {r:.4f}")
 
 # %% [markdown]
 # Recall what $N$ is: the unnormalised density of the rest under $G^+$, over that under $G^-$.
-# Nothing in [notebook 2](02_cholesky.ipynb) required the rate to be the posterior's. Apply it to a
-# matrix $K^0$ from the *prior*, write $N^0 = N(K^0, D)$, and divide each density by its constant:
+# Nothing in notebook 2 required the rate to be the posterior's. Apply it to a matrix $K^0$ from the
+# *prior*, the **auxiliary draw**, and write $N^0 = N(K^0, D)$. To turn the unnormalised densities
+# into true ones, divide each by its constant:
 #
 # $$
 # \frac{p(\text{rest}^0 \mid G^+)}{p(\text{rest}^0 \mid G^-)}
 # = N^0\, \frac{I_{G^-}}{I_{G^+}} = N^0 r. \tag{5.1}
 # $$
 #
-# The unknown $r$ has turned up a second time. A ratio of two densities has mean 1 under its
-# denominator, so
+# The unknown $r$ has turned up a second time. Multiply both sides by $p(\text{rest}^0 \mid G^-)$
+# and integrate over the rest. The left becomes the integral of a density, which is 1, and the right
+# becomes $r$ times the mean of $N^0$ under $G^-$. Do the same with (5.1) upside down, and we have
 #
 # $$
-# \operatorname{E}_{G^+}[1 / N^0] = r, \qquad \operatorname{E}_{G^-}[N^0] = 1/r. \tag{5.2}
+# \mathbb E_{G^+}[1 / N^0] = r, \qquad \mathbb E_{G^-}[N^0] = 1/r. \tag{5.2}
 # $$
 #
-# In both cases, a draw from the prior of the *proposed* graph $\tilde G$ gives an unbiased estimate
-# of $I_G / I_{\tilde G}$. The first identity is easy to check, with prior draws that owe nothing to
-# Cholesky factors. The second has infinite variance here, because $N^0$ contains $\exp(\phi_0^2/2)$
-# and $\phi_0$ has heavy tails, so standard errors cannot judge it. It is tested below, in the
-# bounded form in which the sampler uses it.
+# In the toy, the first is $\tfrac14 \times \tfrac12 + \tfrac34 \times \tfrac16 = \tfrac14$. In both
+# directions, a draw from the prior of the *proposed* graph $\tilde G$ gives an unbiased estimate of
+# $I_G / I_{\tilde G}$, the factor that (4.2) needs.
+#
+# The first identity is easy to check, with prior draws that owe nothing to Cholesky factors. The
+# control takes them from the current graph instead. The second identity cannot be judged in
+# standard errors: $N^0$ contains $\exp(\phi_0^2/2)$, and $\phi_0 = -c/\Phi_{ii}$ has such heavy
+# tails that the variance is infinite. It is tested below, in the bounded form in which the sampler
+# uses it.
 
 # %%
 size = 100_000
 K_plus, K_minus = (small.prior_draws(G, df, size, rng) for G in (G_plus, G_minus))
 N_plus, N_minus = small.prior_bayes_factors(K_plus), small.prior_bayes_factors(K_minus)
+assert np.isclose(np.log(N_plus[0]), literal.log_bayes_factor(K_plus[0], rate, i, j))
 
 estimate = average(1 / N_plus)
 print(f"mean of 1/N = {estimate.value:.4f} ± {estimate.se:.4f}")
 assert estimate.distance(true_r) < LIMIT
-
-# A control: draws from the current graph instead of the proposed one.
 assert average(1 / N_minus).distance(true_r) > LIMIT
 
+# %% tags=["hide-input"]
+fig, axes = plt.subplots(1, 2, figsize=(8, 2.6), width_ratios=[1, 2.5])
+pictures.draw_graph(axes[0], G_minus, "$G^+$, with the new edge dashed", dashed=[(i, j)])
+axes[1].hist(1 / N_plus, np.linspace(0, 0.8, 81), density=True, alpha=0.5)
+axes[1].axvline(r, color=style.BLACK, label="true $r$")
+axes[1].set(xlabel="$1/N^0$, from one draw under $G^+$", ylabel="density")
+axes[1].legend()
+plt.show()
+
 # %% [markdown]
+# A single guess is often out by a third or more. And being right on average is not what saves it:
+# the guess goes inside $1 \wedge R$, which is not linear, and Exercise 3 has a better unbiased
+# guess that gives the wrong answer.
+#
 # ## Why one noisy draw is enough
 #
-# Unbiasedness does not by itself justify putting an estimate inside $1 \wedge R$, which is not
-# linear. The justification is the **exchange algorithm** of
-# [Murray, Ghahramani and MacKay (2006)](../../docs/references.md#murray-2006). Make the proposed
-# graph and the auxiliary draw part of the state, with the **augmented target**
+# The toy's argument covers one edge with the rest held still. For a whole chain, whose proposals
+# may depend on $K$, we want the move to be a plain Metropolis–Hastings step for *some* target. The
+# **exchange algorithm** of
+# [Murray, Ghahramani and MacKay (2006)](../../docs/references.md#murray-2006) supplies one.
+#
+# **Step 1: enlarge the state.** Make the proposed graph and the rest of the auxiliary draw part of
+# it, with the **augmented target**
 #
 # $$
-# \pi(G, K, \tilde G, \text{rest}^0) = p(G, K \mid Y)\; Q(\tilde G \mid G, K)\;
-# p(\text{rest}^0 \mid \tilde G). \tag{5.3}
+# \begin{aligned}
+# & \pi(G, K, \tilde G, \text{rest}^0) \\
+# & \qquad = p(G, K \mid Y)\; Q(\tilde G \mid G, K)\; p(\text{rest}^0 \mid \tilde G).
+# \end{aligned} \tag{5.3}
 # $$
+#
+# In the diagram, each variable is drawn given those whose arrows point to it. The auxiliary draw
+# needs $G$ only to know which pair differs, and so which nodes go last.
 
-# %%
+# %% tags=["hide-input"]
 places = {
     "$G$": (0, 1),
     "$K$": (1, 0),
@@ -90,12 +179,10 @@ places = {
     "rest$^0$": (3.4, 1),
 }
 arrows = [(0, 1), (1, 2), (0, 3), (1, 3), (3, 4)]
-points = list(places.values())
+points, colours = list(places.values()), ["w", "w", "0.8", style.SKY, style.SKY]
 
 fig, ax = plt.subplots(figsize=(6.5, 2.7))
-for (name, point), colour in zip(
-    places.items(), ["w", "w", "0.8", style.SKY, style.SKY], strict=True
-):
+for (name, point), colour in zip(places.items(), colours, strict=True):
     ax.plot(*point, "o", ms=38, mfc=colour, mec=style.BLACK)
     ax.text(*point, name, ha="center", va="center", fontsize=12)
 arrow = {"arrowstyle": "-|>", "shrinkA": 20, "shrinkB": 20, "color": style.BLACK}
@@ -110,71 +197,75 @@ ax.axis("off")
 plt.show()
 
 # %% [markdown]
-# The two added variables hang below the model and integrate to one, so the marginal law of $(G, K)$
-# is still the posterior. Proposing $\tilde G$ and drawing $K^0$ are now Gibbs updates of (5.3).
+# Integrate (5.3) over $\text{rest}^0$ and sum it over $\tilde G$. Each gives 1, and the posterior
+# of $(G, K)$ is left. So a chain that has this target is right for us, if we ignore the two blue
+# variables.
 #
-# Next propose to **swap** $G$ and $\tilde G$, changing $K$ as in
-# [notebook 4](04_reversible_jump.ipynb) and leaving $\text{rest}^0$ where it is. That is possible
-# because the rest has the same free entries in both graphs, which the whole of $K^0$ has not. The
-# first two factors of (5.3) give the ratio that we already have, and the third adds one term:
+# **Step 2: refresh the new variables.** Propose $\tilde G$ from $Q$, and draw $K^0$ from its prior.
+# That is a draw from their law given $(G, K)$, so it is a Gibbs update of (5.3).
+#
+# **Step 3: propose to exchange the graphs.** Let $G$ and $\tilde G$ trade places. Change $K$ to
+# $\tilde K$ as in notebook 4, and leave $\text{rest}^0$ where it is. That is possible because the
+# rest has the same free entries in both graphs, which the whole of $K^0$ has not. Doing it twice
+# brings back the two graphs, so the move is its own reverse.
+#
+# **Step 4: find the ratio.** The first two factors of (5.3), after the move over before, give the
+# ratio (4.2) that we already have. The third was $p(\text{rest}^0 \mid \tilde G)$, and becomes
+# $p(\text{rest}^0 \mid G)$. When adding, that is (5.1) upside down; when removing, it is (5.1).
+# Together,
 #
 # $$
-# R_{\text{RJ}} \times \frac{p(\text{rest}^0 \mid G)}{p(\text{rest}^0 \mid \tilde G)}
-# = \frac{p(\tilde G)}{p(G)}\, (N r)^{\pm 1}\,
+# \frac{p(\tilde G)}{p(G)}\, \{N(K, D^*)\, r\}^{\pm 1}\,
 # \frac{Q(G \mid \tilde G, \tilde K)}{Q(\tilde G \mid G, K)}
 # \times (N^0 r)^{\mp 1}.
 # $$
 #
-# The two $r$s cancel. Apart from the $Q$s, what is left is the paper's equation 4,
+# **The two $r$s cancel.** Apart from the $Q$s, what is left is the paper's equation 4,
 #
 # $$
 # R_{\text{exchange}} = \frac{p(\tilde G)}{p(G)}
 # \left\{ \frac{N(K, D^*)}{N(K^0, D)} \right\}^{\pm 1}. \tag{5.4}
 # $$
 #
-# In words: is the evidence for the edge in our posterior matrix greater than the evidence that a
-# matrix from the prior shows by chance?
+# It is $T/N^0$ for adding and $N^0/T$ for removing, the rule of the toy. In words: is the evidence
+# for the edge in our posterior matrix greater than the evidence that a matrix from the prior shows
+# by chance?
 #
 # ## Check: the flows between two graphs
 #
-# Fix the rest of $K$, and let $t$ be the prior odds times $N(K, D^*)$. By (2.7) the true odds of
-# $G^+$ are $t\,r$. A chain that flips this one edge has those odds exactly when its chance of
-# adding, over its chance of removing, is $t\,r$. Both chances are averages over the auxiliary draw.
+# We repeat the toy's sum with the draws on the path and the cycle, for a range of $T$. The chance
+# of adding over the chance of removing, divided by $T$, is the $r$ that the chain acts on, and it
+# must be the true one. The control again takes $K^0$ from the current graph. It is an attractive
+# mistake, since one draw could then serve many proposals.
 
 
 # %%
-def chances(t, N_adding, N_removing):
-    adding = average(np.minimum(1, t / N_adding[:, None]))
-    return adding, average(np.minimum(1, N_removing[:, None] / t))
+def chances(T, N_adding, N_removing):
+    adding = average(np.minimum(1, T / N_adding[:, None]))
+    return adding, average(np.minimum(1, N_removing[:, None] / T))
 
 
-def implied_r(t, adding, removing):
-    value = adding.value / removing.value / t
+def implied_r(T, adding, removing):
+    value = adding.value / removing.value / T
     return Estimate(value, value * np.hypot(adding.se / adding.value, removing.se / removing.value))
 
 
-t = np.geomspace(0.3, 60, 15)
-adding, removing = chances(t, N_plus, N_minus)
-right = implied_r(t, adding, removing)
+T = np.geomspace(0.3, 60, 15)
+adding, removing = chances(T, N_plus, N_minus)
+right, wrong = implied_r(T, adding, removing), implied_r(T, *chances(T, N_minus, N_plus))
 assert right.distance(true_r) < LIMIT
-
-# %% [markdown]
-# The control again takes $K^0$ from the current graph. It is an attractive mistake, since one draw
-# could then serve many proposals.
-
-# %%
-wrong = implied_r(t, *chances(t, N_minus, N_plus))
 assert wrong.distance(true_r) > LIMIT
 
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 2, figsize=(8, 3.2))
 axes[0].axhline(r, color=style.BLACK, linewidth=1, label="true $r$")
-axes[0].errorbar(t * r, right.value, 2 * right.se, fmt="o", ms=4, label="proposed graph")
+axes[0].errorbar(T * r, right.value, 2 * right.se, fmt="o", ms=4, label="proposed graph")
 colour = style.COLOURS["broken"]
-axes[0].errorbar(t * r, wrong.value, 2 * wrong.se, fmt="x", color=colour, label="current graph")
+axes[0].errorbar(T * r, wrong.value, 2 * wrong.se, fmt="x", color=colour, label="current graph")
 axes[0].set(ylabel="the $r$ that the chain acts on", title="Where $K^0$ comes from")
-odds = np.geomspace(t[0], t[-1], 200) * r
+odds = np.geomspace(T[0], T[-1], 200) * r
 axes[1].plot(odds, np.minimum(1, odds), color=style.BLACK, linewidth=1, label="$r$ known")
-axes[1].plot(t * r, adding.value, "o", ms=4, label="exchange")
+axes[1].plot(T * r, adding.value, "o", ms=4, label="exchange")
 axes[1].set(ylabel="chance of adding the edge", title="The price of not knowing $r$")
 for ax in axes:
     ax.set(xscale="log", xlabel="true odds of the edge")
@@ -182,22 +273,30 @@ for ax in axes:
 plt.show()
 
 # %% [markdown]
-# The noise in $N^0$ causes no bias. It only lowers the acceptance rate, and mostly for edges whose
-# odds are near even. The proof did assume that $K^0$ is an *exact* draw from the prior, a point
-# that [notebook 9](09_gwishart.ipynb) returns to.
+# The noise in $N^0$ causes no bias. It only lowers the chance of accepting (Exercise 2), and the
+# right panel shows that the loss is greatest where the odds are near even. The proof did assume
+# that $K^0$ is an *exact* draw from the prior, a point that [notebook 9](09_gwishart.ipynb) returns
+# to.
 #
 # ## A first complete sampler: DCBF
 #
 # The double conditional Bayes factor sampler of
 # [Hinne and others (2014)](../../docs/references.md#hinne-2014), the paper's Algorithm 1, is (5.4)
-# and nothing more. For each pair in turn it draws $K$ from the posterior of the current graph and
-# $K^0$ from the prior of the flipped one, and accepts with probability
-# $1 \wedge R_{\text{exchange}}$. Here it is with even prior odds, and with the package's exact
-# G-Wishart draws.
+# and nothing more; "double" refers to its two $N$s. For each pair in turn:
+#
+# 1. Draw $K$ from the posterior of the current graph.
+# 2. Draw $K^0$ from the prior of the graph with that pair flipped.
+# 3. Accept the flip with probability $1 \wedge R_{\text{exchange}}$.
+#
+# The pairs come in a fixed order, so there are no $Q$s. And $K$ is drawn afresh each time, so there
+# is no need to carry it into the new graph. Here is the sampler with even prior odds, on the six
+# made-up rows. It takes the package's exact G-Wishart draws on trust until notebook 9, and must
+# reproduce the enumeration of all 64 graphs.
 
 
 # %%
 def supply(G, df, rate):
+    """Yield G-Wishart draws one by one; making them in batches is quicker."""
     while True:
         yield from wwa.sample_gwishart(G, df, rate, size=200, method="exact", seed=rng)
 
@@ -219,7 +318,7 @@ def dcbf_sweep(G):
     return G
 
 
-# %% tags=["nbval-ignore-output"]
+# %%
 exact = enumeration.enumerate_posterior(Y.T @ Y, len(Y), draws=200_000)
 truth = Estimate(*map(pairs, exact.edge_probabilities()))
 
@@ -232,13 +331,12 @@ assert plain.distance(truth) < LIMIT
 # %% [markdown]
 # ## The package
 #
-# The compiled DCBF, which refreshes $K$ by a Gibbs sweep instead of drawing it afresh, must
+# The compiled DCBF, which refreshes $K$ by Gibbs updates instead of drawing it afresh, must
 # reproduce the enumeration too. A sharper test takes the data away. The posterior is then the
-# prior, so every edge must have exactly its prior probability, and the only thing that can go wrong
-# is the cancellation of $r$. We use a rate that is not diagonal, so that every term of $N^0$
-# counts.
+# prior, so every edge must have exactly its prior probability, and any failure of $r$ to cancel
+# shows directly. We use a rate that is not diagonal, so that every term of $N^0$ counts.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 compiled = edge_frequencies(run(wwa.DCBF(), Y, 100_000, seed=5)[0])
 assert compiled.distance(truth) < LIMIT
 
@@ -246,6 +344,7 @@ no_data = run(wwa.DCBF(), Y[:0], 100_000, seed=6, rate=rate_post, edge_prior=0.6
 assert edge_frequencies(no_data).distance(0.6) < LIMIT
 assert chain_average(pairs(no_data != 0).mean(axis=1)).distance(0.6) < LIMIT
 
+# %% tags=["hide-input"]
 shown = {"NumPy DCBF": (plain, style.GREY), "wwa.DCBF": (compiled, style.COLOURS["dcbf"])}
 pictures.draw_errors(plt.gca(), pictures.pair_labels(range(4)), truth, shown)
 plt.show()
@@ -253,6 +352,58 @@ plt.show()
 # %% [markdown]
 # ## What comes next
 #
-# DCBF is correct, and pays two G-Wishart draws for every proposal, however hopeless. The jump of
-# notebook 4 carries $K$ along, which saves the posterior draw. To save most of the prior draws we
-# need a cheap guess at $r$, and (5.2) is where [notebook 6](06_approximation.ipynb) finds one.
+# All four integrals are gone, and we have a correct sampler. The remaining problem is speed: the
+# paper's DCBF pays two G-Wishart draws for every proposal, however hopeless. The jump of notebook 4
+# carries $K$ along, which saves the posterior draw. To save most of the prior draws we need a cheap
+# guess at $r$, and (5.2) is where [notebook 6](06_approximation.ipynb) finds one.
+#
+# ## Exercises
+#
+# ### Exercise 1
+#
+# *Pencil.* In the toy with $T = 3$, make the attractive mistake: draw from the current graph, not
+# the proposed one. What odds does the chain give the edge?
+#
+# <details><summary>Solution</summary>
+#
+# Adding now draws from $G^-$, with the chance
+# $\tfrac12 \times 1 + \tfrac12 \times \tfrac36 = \tfrac34$. Removing draws from $G^+$, with the
+# chance $\tfrac14 \times \tfrac23 + \tfrac34 \times 1 = \tfrac{11}{12}$. The odds are $9/11$
+# instead of $3/4$. The error is small enough to miss by eye, which is why we test in standard
+# errors.
+#
+# </details>
+#
+# ### Exercise 2
+#
+# *Pencil.* Show that the exchange rule never adds an edge more often than the rule that knows $r$,
+# whose chance is $1 \wedge T r$. When are the two equal?
+#
+# <details><summary>Solution</summary>
+#
+# The quantity $1 \wedge T/N^0$ is at most 1, so its mean is too. It is also at most $T/N^0$, whose
+# mean is $T r$ by (5.2). So the chance of adding is at most the smaller of the two. They are equal
+# when $T/N^0$ stays on one side of 1 for every draw, as it does in the toy for $T \le 2$ and for
+# $T \ge 6$.
+#
+# </details>
+#
+# ### Exercise 3
+#
+# *Code.* Two draws should be better than one. In the toy with $T = 4$, where the true odds are
+# even, replace $1/N^0$ by its mean over two independent draws when adding, and $N^0$ by its mean
+# over two when removing. Both guesses are still unbiased, and less noisy. Sum over the four pairs
+# of outcomes to find the odds that the chain gives the edge.
+
+
+# %% tags=["hide-cell"]
+def chance_with_two(ratios, weights):
+    means = np.add.outer(ratios, ratios) / 2
+    return np.average(np.minimum(1, means), weights=np.outer(weights, weights))
+
+
+# The odds come out as 13/14. The two sums of minima no longer match term by term: it was the
+# exchange that made one draw exact, and not the lack of bias.
+odds = chance_with_two(4 / toy_N, weights_plus) / chance_with_two(toy_N / 4, weights_minus)
+print(f"odds of the edge: {odds:.4f}, and not 1")
+assert np.isclose(odds, 13 / 14)

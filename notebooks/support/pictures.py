@@ -11,6 +11,11 @@ from support import style
 from support.evidence import Estimate
 
 
+def _circle(p: int) -> np.ndarray:
+    angles = np.pi / 2 + np.pi / p * (p % 2 == 0) - 2 * np.pi * np.arange(p) / p
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
 def draw_graph(
     ax: Axes,
     G: np.ndarray,
@@ -22,9 +27,7 @@ def draw_graph(
 ) -> None:
     """Draw G, by default on a circle. The `dashed` pairs and the `shaded` nodes stand out."""
     if places is None:
-        first = np.pi / 2 + np.pi / len(G) * (len(G) % 2 == 0)
-        angles = first - 2 * np.pi * np.arange(len(G)) / len(G)
-        places = np.column_stack([np.cos(angles), np.sin(angles)])
+        places = _circle(len(G))
         ax.update_datalim([(-0.8, -0.8), (0.8, 1.0)])  # The same frame for any number of nodes.
     for i, j in combinations(range(len(G)), 2):
         if (i, j) in dashed:
@@ -33,31 +36,34 @@ def draw_graph(
             ax.plot(*places[[i, j]].T, color=style.BLACK)
     for node, (x, y) in enumerate(places):
         colour = style.SKY if shaded is not None and node in shaded else "white"
-        ax.plot(x, y, "o", ms=20, mfc=colour, mec=style.BLACK, clip_on=False)
-        ax.text(x, y, names[node] if names else str(node), ha="center", va="center_baseline")
+        name = names[node] if names else str(node)
+        text = ax.text(x, y, name, ha="center", va="center_baseline")
+        if name.isalpha() and len(name) > 2:
+            text.set_bbox({"boxstyle": "round,pad=0.4", "fc": colour, "ec": style.BLACK})
+        else:
+            ax.plot(x, y, "o", ms=20, mfc=colour, mec=style.BLACK, clip_on=False)
     ax.set(title=title, aspect="equal")
     ax.margins(0.2)
     ax.axis("off")
 
 
 def draw_weights(
-    ax: Axes, weights: np.ndarray, title: str, names: Sequence[str], places: np.ndarray
+    ax: Axes, weights: np.ndarray, title: str, names: Sequence[str], colour: str = style.BLUE
 ) -> None:
-    """Join every pair by a line as thick as its weight, between −1 and 1, and write that on it."""
+    """Join every pair by a line as thick as its weight, at most 1 in size, and write that on it."""
+    places = _circle(len(weights))
     for i, j in combinations(range(len(weights)), 2):
-        colour = style.BLUE if weights[i, j] > 0 else style.VERMILION
-        ax.plot(*places[[i, j]].T, color=colour, linewidth=8 * abs(weights[i, j]))
-        # Slanted lines may cross in their middles.
-        share = 0.3 if np.all(places[i] != places[j]) else 0.5
+        ax.plot(*places[[i, j]].T, color=colour, linewidth=7 * abs(weights[i, j]))
         ax.text(
-            *(places[i] + share * (places[j] - places[i])),
-            f"{weights[i, j]:.2f}".replace("-", "−"),
+            *places[[i, j]].mean(axis=0),
+            f"{round(weights[i, j], 2) + 0:.2f}".replace("-", "−"),
             ha="center",
             va="center_baseline",
             fontsize=9,
             bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
         )
-    draw_graph(ax, np.zeros(weights.shape, dtype=bool), title, names, places)
+    draw_graph(ax, np.zeros(weights.shape, dtype=bool), title, names)
+    ax.margins(0.12, 0.08)
 
 
 def draw_matrix(

@@ -1,8 +1,12 @@
-"""The four-node example that the derivations share, and the G-Wishart from its definition."""
+"""The small examples that the derivations share, and the G-Wishart from its definition."""
 
 from collections.abc import Iterable
+from itertools import combinations
 
 import numpy as np
+
+from support.evidence import Estimate
+from wwa import Posterior
 
 
 def graph(p: int, edges: Iterable[tuple[int, int]]) -> np.ndarray:
@@ -50,17 +54,17 @@ def log_kernel(K: np.ndarray, df: float, rate: np.ndarray) -> float:
 def prior_draws(G: np.ndarray, df: float, size: int, rng: np.random.Generator) -> np.ndarray:
     """Draw exactly from the G-Wishart with an identity rate, on five nodes or fewer.
 
-    K is split into its diagonal, which is chi-squared, and a matrix R with a unit diagonal, which
+    K is split into its diagonal, which is chi-squared, and a matrix P with a unit diagonal, which
     is drawn by rejection from a cube. Derivation 1 explains why; no Cholesky formula is involved.
     """
     p = len(G)
     kept: list[np.ndarray] = []
     while sum(map(len, kept)) < size:
         upper = np.triu(G) * rng.uniform(-1, 1, (size, p, p))
-        R = np.eye(p) + upper + upper.mT
+        P = np.eye(p) + upper + upper.mT
         for corner in range(3, p):
-            R = R[np.linalg.det(R[:, :corner, :corner]) > 0]
-        kept.append(R[rng.random(len(R)) < np.linalg.det(R).clip(0) ** (df / 2 - 1)])
+            P = P[np.linalg.det(P[:, :corner, :corner]) > 0]
+        kept.append(P[rng.random(len(P)) < np.linalg.det(P).clip(0) ** (df / 2 - 1)])
     root = np.sqrt(rng.chisquare(df + G.sum(axis=0), (size, p)))
     return root[:, :, None] * np.concatenate(kept)[:size] * root[:, None, :]
 
@@ -70,3 +74,13 @@ def prior_bayes_factors(draws: np.ndarray) -> np.ndarray:
     Phi = np.linalg.cholesky(draws).mT
     pivot, c = Phi[:, -2, -2], np.sum(Phi[:, :-2, -2] * Phi[:, :-2, -1], axis=1)
     return pivot * np.sqrt(2 * np.pi) * np.exp(np.minimum((c / pivot) ** 2 / 2, 500))
+
+
+def fitted_edges(fit: Posterior) -> Estimate:
+    """Return a fit's edge probabilities in the order of `evidence.pairs`.
+
+    An edge that never changed gets the error of one draw rather than none.
+    """
+    table = fit.summary().set_index(["source", "target"]).loc[list(combinations(fit.names, 2))]
+    se = table.mcse.fillna(0).clip(1 / fit.n_edges.size)
+    return Estimate(table.probability.to_numpy(), se.to_numpy())

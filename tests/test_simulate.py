@@ -1,15 +1,13 @@
-"""`wwa.simulate` and its command."""
+"""`wwa.simulate`."""
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 import wwa
-from wwa._cli import main
 
 
 @pytest.mark.parametrize(
@@ -111,14 +109,3 @@ def test_every_form_of_a_graph_gives_the_same_data():
 def test_bad_input_is_refused(graph, options, cause):
     with pytest.raises(wwa.InputError, match=cause):
         wwa.simulate(graph, **{"n": 5} | options)
-
-
-def test_the_command_writes_what_the_function_returns(tmp_path, capsys):
-    words = "simulate grid --p 6 --n 9 --weight 1 --seed 2 --out"
-    flags = [*words.split(), str(tmp_path / "a")]
-    assert main(flags) == 0
-    data, _, precision = wwa.simulate("grid", 9, p=6, weight=1, seed=2)
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "a" / "data.csv"), data)
-    np.testing.assert_array_equal(pd.read_csv(tmp_path / "a" / "precision.csv"), precision)
-    assert main(flags) == 2
-    assert "exists already" in capsys.readouterr().err

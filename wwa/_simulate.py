@@ -62,14 +62,14 @@ def simulate(
     seed
         A whole number, a `SeedSequence` or a `Generator`.
     """
-    n, rng = _checks.check_count("n (--n)", n, 0), _checks.check_seed(seed)
-    p = None if p is None else _checks.check_count("p (--p)", p, 2)
+    n, rng = _checks.check_count("n", n, 0), _checks.check_seed(seed)
+    p = None if p is None else _checks.check_count("p", p, 2)
     options = {"partial_correlation": partial_correlation, "weight": weight, "df": df}
     given = [name for name, value in options.items() if value is not None]
     if len(given) > 1 or (df is not None and negative):
         raise InputError(f"{given[0]} cannot go with {[*given, 'negative'][1]}. Leave one out.")
     if density is not None and not (isinstance(graph, str) and graph == "random"):
-        raise InputError("density (--density) is for the graph 'random' alone. Leave it out.")
+        raise InputError("density is for the graph 'random' alone. Leave it out.")
     K, names = (
         (_named(graph, p, density, rng), None) if isinstance(graph, str) else _given(graph, p)
     )
@@ -106,7 +106,7 @@ def _number(name: str, value: Any, lowest: float, highest: float) -> float:
 def _named(name: str, p: int | None, density: float | None, rng: np.random.Generator) -> NDArray:
     _checks.check_choice("graph", name, GRAPHS)
     if p is None:
-        raise InputError(f"The graph {name!r} needs a number of variables. Give p (--p).")
+        raise InputError(f"The graph {name!r} needs a number of variables. Give p.")
     i, j = np.indices((p, p))
     if name == "random":
         density = min(0.5, 2 / (p - 1)) if density is None else _number("density", density, 0, 1)

@@ -9,7 +9,6 @@ from contextlib import nullcontext, redirect_stdout
 
 from wwa._cli.flags import make_parser
 from wwa._cli.launcher import launched_rank, world
-from wwa._cli.simulate import simulate_command
 from wwa._errors import InputError
 from wwa._runner.interrupt import work_left_behind
 from wwa._runner.team import Team, assemble
@@ -53,10 +52,6 @@ def _run(argv: Sequence[str] | None, team: Team) -> bool:
         with nullcontext() if team.leads else redirect_stdout(io.StringIO()):
             flags = make_parser().parse_args(argv)
     except SystemExit:  # after --help or --version
-        return True
-    if flags.command == "simulate":
-        if team.leads:
-            simulate_command(flags)
         return True
     from wwa._cli.command import fit_command
 

@@ -5,14 +5,12 @@ from typing import NoReturn
 
 import wwa
 from wwa._cli.picture_flags import add_picture_flags
-from wwa._cli.simulate import add_simulate
 from wwa._errors import InputError
 
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        command = "simulate" if self.prog.endswith("simulate") else "fit"
-        raise InputError(f"{message}. `wwa {command} --help` lists the flags.")
+        raise InputError(f"{message}. `wwa fit --help` lists the flags.")
 
 
 def number_or_file(text: str) -> float | str:
@@ -29,8 +27,7 @@ def count_or_word(text: str) -> int | str:
 def make_parser() -> Parser:
     parser = Parser(prog="wwa", description=wwa.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"wwa {wwa.__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
-    fit = commands.add_parser(
+    fit = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
         "fit",
         help="learn the network of the columns of a table",
         usage="wwa fit FILE --out DIR [options]",
@@ -43,7 +40,6 @@ def make_parser() -> Parser:
     for add_group in (_output, _table, _prior, _chains, _sampler):
         add_group(fit)
     add_picture_flags(fit)
-    add_simulate(commands)
     return parser
 
 

@@ -1,5 +1,6 @@
 """The paper's empirical claims, each held against a run's tables by a fixed rule."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +10,10 @@ import pandas as pd
 
 from lab import agenda, paper, problems, runs
 from lab.runs import Estimate, Run
+from support import enumeration
 
-REPRODUCED, DIFFERS, NOT_RUN = "reproduced", "differs", "not run at this scale"
+SAME_SIZE, SAME_DIRECTION, HOLDS = "same size", "same direction", "holds"
+DIFFERS, UNDECIDED, NOT_RUN = "differs", "undecided", "not run"
 FACTOR = 2  # a ratio of times from other code on another machine agrees if within this factor
 EQUAL = 1.5  # a stated ratio below this says that two costs are about equal
 LIMIT = 4  # standard errors
@@ -24,63 +27,49 @@ class Finding:
     paper: str
     lenkoski: str
     auto: str
-    scale: str
     verdict: str
 
 
-def judge(estimate: Estimate, stated: float | None, full_length: bool = False) -> str:
-    """Judge the claim that a ratio is near `stated`, or, if that is None, that it exceeds 1.
-
-    A rough or indecisive estimate decides nothing, unless it is at the paper's own length.
-    """
+def judge(estimate: Estimate, stated: float | None) -> str:
+    """Judge the claim that a ratio is near `stated`, or, if that is None, that it exceeds 1."""
     value, low, high = estimate.value, estimate.low, estimate.high
-    if np.isnan(value) or (estimate.rough and not full_length):
+    if np.isnan(value):
         return NOT_RUN
+    if estimate.rough:
+        return UNDECIDED
+    if stated is not None and stated < EQUAL:
+        if stated / FACTOR <= low and high <= stated * FACTOR:
+            return SAME_SIZE
+        return DIFFERS if high < stated / FACTOR or low > stated * FACTOR else UNDECIDED
+    if low <= 1:
+        return DIFFERS if high < 1 else UNDECIDED
     if stated is None:
-        agrees, excluded = low > 1, high < 1
-    else:
-        bottom, top = stated / FACTOR, stated * FACTOR
-        decisive = (bottom <= low and high <= top) if stated < EQUAL else low > 1
-        agrees = decisive and bottom <= value <= top
-        excluded = high < bottom or low > top or (stated >= EQUAL and high < 1)
-    if agrees:
-        return REPRODUCED
-    return DIFFERS if excluded or full_length else NOT_RUN
-
-
-def at_full_length(run: Run, data: str, sampler: str) -> bool:
-    """Whether, under the paper's conditions, a chain has the paper's length and replicates."""
-    chains = run.chains(data, sampler, "lenkoski")
-    wanted = [
-        length
-        for job in agenda.jobs(runs.settings(), "paper").values()
-        if (job.experiment, job.data, job.sampler) == (run.path.stem, data, sampler)
-        for gwishart, length in job.lengths.items()
-        if gwishart != "auto"
-    ]
-    found = chains[["warmup", "draws"]].to_numpy()
-    return len(found) >= len(wanted) > 0 and bool((found >= wanted[0]).all())
+        return SAME_DIRECTION
+    near = stated / FACTOR <= value <= stated * FACTOR
+    narrow = stated / FACTOR**2 <= low and high <= stated * FACTOR**2
+    return SAME_SIZE if near and narrow else SAME_DIRECTION
 
 
 def _ratio(
     claim: str, run: Run, chains: tuple[str, str, str], stated: float | None, column: str = "cost"
 ) -> Finding:
     both = [runs.compare(run, *chains, gwishart, column) for gwishart in runs.TIMING]
-    full_length = all(at_full_length(run, chains[0], sampler) for sampler in chains[1:])
-    verdict = judge(both[0], stated, full_length)
-    if column in ("arrival", "distance") and run.table.replicate.nunique() == 1:
-        verdict = NOT_RUN  # one chain of each kind gives no interval
-    if column == "burn_in" and not (run.chains(*chains[:2], "lenkoski").warmup >= 6000).any():
-        verdict = NOT_RUN  # the paper times 6,000 iterations, during which the graph grows
+    verdict = judge(both[0], stated)
+    # One climb of each kind gives no interval. And the paper times a burn-in of 6,000 iterations,
+    # during which the graph grows.
+    alone = column in ("arrival", "distance") and run.table.replicate.nunique() == 1
+    short = column == "burn_in" and not (run.chains(*chains[:2], "lenkoski").warmup >= 6000).any()
+    if (alone or short) and verdict != NOT_RUN:
+        verdict = UNDECIDED
     figure = "above 1" if stated is None else f"{stated:.2g}"
-    return Finding(claim, figure, str(both[0]), str(both[1]), run.scale, verdict)
+    return Finding(claim, figure, str(both[0]), str(both[1]), verdict)
 
 
-def _fact(claim: str, figure: str, run: Run, cells: list[tuple[str, bool | None]]) -> Finding:
-    """A finding from a text and a truth value (None: undecided) for each kind of draw."""
-    verdict = {True: REPRODUCED, False: DIFFERS, None: NOT_RUN}[cells[0][1]]
-    ours = cells[1][0] if len(cells) > 1 else "–"
-    return Finding(claim, figure, cells[0][0], ours, run.scale, verdict)
+def _fact(claim: str, figure: str, cells: list[tuple[str, bool | None]]) -> Finding:
+    """A finding from a text (a dash: not run) and a truth value for each kind of draw."""
+    text, holds = cells[0]
+    verdict = NOT_RUN if text == "–" else {True: HOLDS, False: DIFFERS, None: UNDECIDED}[holds]
+    return Finding(claim, figure, text, cells[1][0] if len(cells) > 1 else "–", verdict)
 
 
 def _simulations(opened: dict[str, Run]) -> Iterator[Finding]:
@@ -110,13 +99,13 @@ def _genes(run: Run) -> Iterator[Finding]:
         yield _ratio(claim, run, (data, slow, fast), stated.cost[slow] / stated.cost[fast])
         for sampler in (fast, "dcbf"):
             passes = stated.rhat[sampler] <= 1.01
-            cells = [_rhat(run, run.chains(data, sampler, draws), passes) for draws in runs.TIMING]
+            cells = [_rhat(run.chains(data, sampler, draws), passes) for draws in runs.TIMING]
             who = "DCBF" if sampler == "dcbf" else "WWA"
-            claim = f"{where}: R̂ of {who} is {'below' if passes else 'above'} 1.01"
-            yield _fact(claim, f"{stated.rhat[sampler]:.3f}", run, cells)
+            claim = f"{where}: R-hat of {who} is {'below' if passes else 'above'} 1.01"
+            yield _fact(claim, f"{stated.rhat[sampler]:.3f}", cells)
 
 
-def _rhat(run: Run, chain: pd.DataFrame, passes: bool) -> tuple[str, bool | None]:
+def _rhat(chain: pd.DataFrame, passes: bool) -> tuple[str, bool | None]:
     if chain.empty or not np.isfinite(chain.rhat.item()):
         return "–", None
     # R-hat falls as a chain grows, so only a chain of the paper's length can test its value.
@@ -133,17 +122,25 @@ def _decomposition(run: Run) -> Iterator[Finding]:
     ]:
         row = rows.loc[kind, "whole"]
         estimate = Estimate(row.ratio, row.ratio_low, row.ratio_high)
-        verdict = judge(estimate, figure) if row.p == 80 else NOT_RUN
+        verdict = judge(estimate, figure) if row.p == 80 else UNDECIDED
         stated = "above 1" if figure is None else "about 1"
-        yield Finding(f"p = {row.p:.0f}: {claim}", stated, str(estimate), "–", run.scale, verdict)
+        yield Finding(f"p = {row.p:.0f}: {claim}", stated, str(estimate), "–", verdict)
     rows = run.table.query("kind == 'uniform' and method == 'whole' and p >= 20")
     prime, total = rows.prime_graphs.sum(), rows.replicates.sum()
     cell = (f"{prime} of {total} graphs", bool(prime >= 0.9 * total) if total >= 10 else None)
-    yield _fact("From p = 20 a uniformly drawn graph is prime", "nearly always", run, [cell])
+    yield _fact("From p = 20 a uniformly drawn graph is prime", "nearly always", [cell])
 
 
-def _iris(run: Run, exact: np.ndarray) -> Iterator[Finding]:
+@functools.cache
+def iris_posterior() -> enumeration.Enumeration:
+    """The posterior over all 64 graphs, which needs no chain."""
+    Y = problems.make("iris4").Y
+    return enumeration.enumerate_posterior(Y.T @ Y, len(Y), draws=200_000)
+
+
+def _iris(run: Run) -> Iterator[Finding]:
     edges = run.extra("edges")
+    exact = iris_posterior().edge_probabilities()[0][np.triu_indices(4, 1)]
     for sampler in ("wwa", "dcbf", "delayed", "cl"):
         cells: list[tuple[str, bool | None]] = []
         stated = np.abs(paper.IRIS[sampler] - exact).max()
@@ -154,11 +151,11 @@ def _iris(run: Run, exact: np.ndarray) -> Iterator[Finding]:
             cells.append((f"{error:.4f} ± {noise:.4f}", agrees))
         who = {"delayed": "WWA with no informed proposal"}.get(sampler, sampler.upper())
         claim = f"Iris: {who} is accurate (its largest error is below 0.01)"
-        yield _fact(claim, f"{stated:.4f}", run, cells)
+        yield _fact(claim, f"{stated:.4f}", cells)
     found = edges[edges.sampler == "bdgraph"].probability
     cell = (f"{found.min():.3f}", bool(found.min() > 0.9)) if len(found) else ("–", None)
     claim = "Iris: BDgraph overstates the edges (its smallest probability is above 0.9)"
-    yield _fact(claim, "1.000", run, [cell])
+    yield _fact(claim, "1.000", [cell])
     stated = paper.IRIS_COST["wwa"] / paper.IRIS_COST["cl"]
     yield _ratio("Iris: WWA costs more than CL", run, ("iris4", "wwa", "cl"), stated)
 
@@ -172,7 +169,7 @@ def _cycle_table(run: Run) -> Iterator[Finding]:
             f"Cycle, p = {p}: the median graph is {'' if recovers else 'not '}the cycle "
             "(least likely true edge; most likely false one)"
         )
-        yield _fact(claim, f"{row.min_included}; {row.max_excluded}", run, cells)
+        yield _fact(claim, f"{row.min_included}; {row.max_excluded}", cells)
         claim = f"Cycle, p = {p}: WWA costs about as much as CL"
         yield _ratio(claim, run, (data, sampler, "cl"), row.cost / stated.cost[p, "cl"])
 
@@ -200,11 +197,15 @@ def _exactness(opened: dict[str, Run]) -> Iterator[Finding]:
         (opened["gene_bias"], "on 50 genes"),
     ]:
         truth = true_edges(run)
-        for sampler, version in [("wwa", "as in the paper"), ("unscaled", "as in its code")]:
+        for sampler, version in [
+            ("wwa", "as in the paper"),
+            ("unscaled", "as in the authors' code"),
+        ]:
             chains = [run.chains(run.table.data.iloc[0], sampler, draws) for draws in runs.TIMING]
             cells = [agreement(runs.mean_edges(replicates), truth) for replicates in chains]
-            claim = f"WWA, with R̂ {version}, has the right mean edge count {where}: {_edges(truth)}"
-            yield _fact(claim, "exact", run, cells)
+            claim = f"WWA, with R̂ {version}, has the right mean edge count {where}: "
+            claim += _edges(truth)
+            yield _fact(claim, "exact", cells)
 
 
 def _edges(mean: Estimate) -> str:
@@ -228,18 +229,19 @@ def agreement(found: Estimate, truth: Estimate) -> tuple[str, bool | None]:
         return _edges(found), None
     if abs(gap) > LIMIT * error:
         return _edges(found), False
-    # Agreement counts only where a bias of one per cent would have been seen.
-    return _edges(found), True if LIMIT * error < 0.01 * truth.value else None
+    # Agreement needs the truth in the interval, and a run that would show a bias of one per cent.
+    agrees = abs(gap) <= 1.96 * error and LIMIT * error < 0.01 * truth.value
+    return _edges(found), True if agrees else None
 
 
-def findings(folder: Path, iris_exact: np.ndarray) -> list[Finding]:
-    """Every claim, against the tables in `folder` and Iris's six exact edge probabilities."""
+def findings(folder: Path) -> list[Finding]:
+    """Every claim, against the tables in `folder`."""
     opened = {name: Run.open(folder, name) for name in agenda.EXPERIMENTS}
     return [
         *_simulations(opened),
         *_genes(opened["gene_costs"]),
         *_decomposition(opened["decomposition"]),
-        *_iris(opened["iris_table"], iris_exact),
+        *_iris(opened["iris_table"]),
         *_cycle_table(opened["cycle_table"]),
         *_exactness(opened),
     ]

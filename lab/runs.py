@@ -52,12 +52,14 @@ class Run:
     def under(self, gwishart: str) -> pd.DataFrame:
         """The chains under one set of conditions, timed to suit.
 
-        `cost` is for an independent sample and `burn_in` for an iteration of warm-up.
+        `cost` is for an independent sample: `tau`, the autocorrelation time, times the seconds of
+        an `iteration`. `burn_in` is for an iteration of warm-up.
         CL and BDgraph have their own G-Wishart draws, and stand under both.
         """
         rows = self.table[self.table.gwishart.isin([gwishart, "own"])]
-        timing = TIMING[gwishart]
-        return rows.assign(cost=rows[f"{timing}_cost"], burn_in=rows[f"{timing}_burn_in"])
+        cost, burn_in = (rows[f"{TIMING[gwishart]}_{name}"] for name in ("cost", "burn_in"))
+        tau = rows.draws / rows.ess
+        return rows.assign(cost=cost, tau=tau, iteration=cost / tau, burn_in=burn_in)
 
     def chains(self, data: str, sampler: str, gwishart: str) -> pd.DataFrame:
         """The replicates of one chain: none if this scale leaves it out."""
@@ -128,13 +130,13 @@ def compare(
     if a.empty or b.empty:
         return Estimate()
     ratio = ratio_of_means(a[column].to_numpy(), b[column].to_numpy())
-    is_cost = column.endswith("cost")  # the other measures do not rest on effective samples
-    if is_cost and len(a) < 3:
+    rests_on_ess = column.endswith(("cost", "tau"))
+    if rests_on_ess and len(a) < 3:
         # Too few replicates to show their spread. What can be known is the error for these data,
         # which is that of each effective size: about √(8 / ESS) of it.
         spread = np.exp(1.96 * np.sqrt(8 / a.ess.sum() + 8 / b.ess.sum()))
         ratio = Estimate(ratio.value, ratio.value / spread, ratio.value * spread)
-    return replace(ratio, rough=is_cost and (is_rough(a) or is_rough(b)))
+    return replace(ratio, rough=rests_on_ess and (is_rough(a) or is_rough(b)))
 
 
 def mean_edges(chains: pd.DataFrame) -> Estimate:

@@ -1,5 +1,6 @@
 """The tables and figures that several experiment notebooks share."""
 
+from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lab import paper, runs
+from lab import claims, paper, runs
 from lab.runs import Run
 from support import efficiency, style
 
@@ -53,12 +54,17 @@ def table(rows: list[dict[str, Any]], caption: str) -> None:
 
 
 def legend(figure: Figure, samplers: list[str], rough: Line2D | None = None) -> None:
-    """Name the samplers under a figure, with the mark that it gives to a rough estimate."""
+    """Name the samplers under a figure, with the mark of a rough estimate if it holds one."""
     handles = [Line2D([], [], color=COLOURS[key], label=NAMES[key]) for key in samplers]
-    if rough is not None:
+    lines = [line for ax in figure.axes for line in ax.lines]
+    marked = any(
+        line.get_markerfacecolor() == "white" or line.get_linestyle() == ":" for line in lines
+    )
+    if rough is not None and marked:
         rough.set(color=style.BLACK, label=ROUGH)
         handles.append(rough)
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, fontsize=9)
+    if handles:
+        figure.legend(handles=handles, loc="outside lower center", ncols=3, fontsize=9)
 
 
 def hollow() -> Line2D:
@@ -110,6 +116,41 @@ def speedup_table(run: Run) -> None:
             row[title] = str(runs.compare(run, data, "dcbf", sampler, gwishart))
         rows.append(row)
     table(rows, f"{run.label}: times cheaper than DCBF, with 95% intervals")
+
+
+def gain_table(run: Run) -> None:
+    """What each of WWA's changes gains at the largest size, in time and in mixing."""
+    data, p = run.table.loc[run.table.p.idxmax(), ["data", "p"]]
+    rows = [
+        {"Draws": DRAWS[gwishart], "Change": change}
+        | {
+            title: str(runs.compare(run, data, before, after, gwishart, column))
+            for column, title in [("iteration", "Iteration"), ("tau", "Mixing"), ("cost", "Cost")]
+        }
+        for gwishart in runs.TIMING
+        for change, before, after in [
+            ("From DCBF to WWA with neither device", "dcbf", "plain"),
+            ("Then delayed acceptance", "plain", "delayed"),
+            ("Then the informed proposal", "delayed", "wwa"),
+            ("The informed proposal alone", "plain", "informed"),
+        ]
+    ]
+    table(rows, f"{run.label}: the factor gained at {p} nodes, with 95% intervals")
+
+
+def findings_table(folder: Path) -> None:
+    """Every claim of the paper with its verdict, by the tables in `folder`."""
+    rows = [
+        {
+            "Claim": finding.claim,
+            "Verdict": finding.verdict,
+            "Paper": finding.paper,
+            "Lenkoski draws (times modelled)": finding.lenkoski,
+            "Our draws (times measured)": finding.auto,
+        }
+        for finding in claims.findings(folder)
+    ]
+    table(rows, Run.open(folder, "cycle_costs").label)
 
 
 def mixing_table(run: Run) -> None:

@@ -1,5 +1,9 @@
 """What `pip install` delivers: the package alone, with what it imports declared."""
 
+import os
+import re
+import shutil
+import subprocess
 import sys
 import tarfile
 import tomllib
@@ -23,6 +27,9 @@ EXTRAS = PROJECT["optional-dependencies"]
 
 def names(requirements):
     return {canonicalize_name(Requirement(line).name) for line in requirements}
+
+
+OPTIONAL = names(line for extra, lines in EXTRAS.items() if extra != "all" for line in lines)
 
 
 @pytest.fixture(scope="module")
@@ -52,12 +59,61 @@ def test_source_distribution_holds_no_data(tmp_path):
     assert "data" not in top
 
 
-def test_everything_imported_is_declared():
-    declared = names(PROJECT["dependencies"] + EXTRAS["mpi"] + EXTRAS["spss"])
+def imported():
+    """The distributions that the package's source imports."""
     libraries = {name.partition(".")[0] for module in MODULES for name in imports_of(module)}
     providers = packages_distributions()
-    for library in libraries - sys.stdlib_module_names - {"wwa"}:
-        assert names(providers[library]) & declared, library
+    third_party = libraries - sys.stdlib_module_names - {"wwa"}
+    return names(name for library in third_party for name in providers[library])
+
+
+def test_the_dependencies_are_what_the_package_imports():
+    through_others = {"h5py"}  # h5netcdf needs it and does not install it
+    assert imported() - OPTIONAL == names(PROJECT["dependencies"]) - through_others
+
+
+def test_the_package_and_its_command_load_no_extra():
+    script = "import sys, wwa, wwa._cli.command; wwa.fit, wwa.Posterior; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    providers = packages_distributions()
+    loaded = names(name for module in modules for name in providers.get(module, []))
+    assert "numba" in loaded
+    assert not loaded & OPTIONAL
+
+
+@pytest.mark.parametrize("page", sorted((ROOT / "docs").glob("*.md")), ids=lambda page: page.stem)
+def test_a_page_names_the_extra_that_its_examples_need(page):
+    text, providers = page.read_text("utf-8"), packages_distributions()
+    named = ",".join(re.findall(r'pip install "\.\[([\w,]+)\]"', text)).split(",")
+    extras = [line for extra in filter(None, named) for line in EXTRAS[extra]]
+    code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    libraries = set(re.findall(r"^(?:from|import) (\w+)", code, re.MULTILINE))
+    for library in libraries - sys.stdlib_module_names - {"wwa", "support", "lab"}:
+        assert names(providers[library]) & names(PROJECT["dependencies"] + extras), library
+
+
+@pytest.mark.parametrize(
+    ("version", "compiler", "accepted"),
+    [(10, "cc", False), (11, "", True), (13, "", True), (14, "cc", True), (14, "", False)]
+    + [(15, "cc", False)],
+)
+def test_run_takes_only_a_python_that_the_pins_suit(tmp_path, version, compiler, accepted):
+    """The interpreter is this one, made to report another version. It cannot make a venv."""
+    (tmp_path / "Python.h").touch()
+    (tmp_path / "python").write_text(
+        f'#!/bin/sh\n[ "$1" = -c ] && exec "{sys.executable}" -c "import shutil, sys, sysconfig\n'
+        f"sys.version_info, shutil.which = (3, {version}), lambda name: '{compiler}'\n"
+        f"sysconfig.get_path = lambda name: '.'\n$2\"\n"
+    )
+    (tmp_path / "python").chmod(0o755)
+    for name in ("run", "requirements.txt", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    environment = {"PATH": os.environ["PATH"], "PYTHON": str(tmp_path / "python")}
+    run = subprocess.run(
+        ["sh", tmp_path / "run", "install"], env=environment, capture_output=True, text=True
+    )
+    assert run.returncode == 1
+    assert ("could not make .venv" if accepted else "need Python 3.11 to 3.13") in run.stderr
 
 
 def test_pins_cover_the_project_and_name_no_host():

@@ -1,6 +1,7 @@
 """The experiments' plan, measures, verdicts and fallback. The workflow itself runs in .ci/run."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -58,9 +59,25 @@ def test_every_scale_runs_every_experiment_and_can_restart_its_chains(scale: str
             assert set(job.lengths) <= set(jobs[name.replace("restart", "plain")].lengths)
 
 
-def test_the_recorded_scale_has_iris_at_full_length_and_fits_two_hours_on_two_cores() -> None:
-    assert SETTINGS["recorded"]["iris_table"] == SETTINGS["paper"]["iris_table"]
-    assert sum(archive.sampling_seconds(SETTINGS, "recorded")[0].values()) < 1.25 * 4 * 3600
+def test_the_recorded_scale_has_iris_at_full_length() -> None:
+    chains = runs.Run.open(runs.RECORDED, "iris_table").table
+    assert set(chains.sampler) == {"wwa", "dcbf", "delayed", "cl", "bdgraph"}
+    assert (chains[["warmup", "draws"]] == [1000, 10**6]).all(axis=None)
+
+
+def test_the_recorded_scale_fits_two_hours_on_two_cores_and_costs_what_it_took() -> None:
+    seconds, untimed = archive.sampling_seconds(SETTINGS, "recorded")
+    assert not untimed
+    assert sum(seconds.values()) < 2 * 2 * 3600
+    for experiment in agenda.DESIGN:
+        chains = runs.Run.open(runs.RECORDED, experiment).table
+        # The estimate prices an iteration of warm-up like a kept one.
+        took = (chains.seconds * (chains.warmup + chains.draws) / chains.draws).sum()
+        assert seconds[experiment] == pytest.approx(took), experiment
+
+
+def test_the_manual_quotes_the_costs_of_the_committed_tables() -> None:
+    assert archive.cost_table(SETTINGS) in archive.MANUAL.read_text("utf-8")
 
 
 @pytest.mark.parametrize("experiment", agenda.EXPERIMENTS)
@@ -150,24 +167,28 @@ def test_the_autocorrelation_time_of_an_autoregression() -> None:
 
 
 def test_the_largest_prime_component_of_a_ring_with_and_without_chords() -> None:
-    assert (
-        timed_draws.largest_prime(timed_draws.make_graph("chordal", 12, np.random.default_rng(0)))
-        == 3
-    )
+    chordal = timed_draws.make_graph("chordal", 12, np.random.default_rng(0))
+    assert timed_draws.largest_prime(chordal) == 3
     assert timed_draws.largest_prime(simulate.graph_of(datasets.cycle(12, seed=0)[1])) == 12
 
 
 @pytest.mark.parametrize(
     ("estimate", "stated", "verdict"),
     [
-        (Estimate(30, 20, 45), 39, claims.REPRODUCED),
-        (Estimate(30, 20, 45, rough=True), 39, claims.NOT_RUN),
-        (Estimate(30, 0.5, 1800), 39, claims.NOT_RUN),
-        (Estimate(5, 4, 6), 39, claims.DIFFERS),
-        (Estimate(200, 150, 260), 39, claims.DIFFERS),
-        (Estimate(1.5, 1.2, 1.9), None, claims.REPRODUCED),
-        (Estimate(1.1, 0.9, 1.3), None, claims.NOT_RUN),
+        (Estimate(30, 20, 45), 39, claims.SAME_SIZE),
+        (Estimate(30, 20, 45, rough=True), 39, claims.UNDECIDED),
+        (Estimate(30, 0.5, 1800), 39, claims.UNDECIDED),
+        (Estimate(30, 2, 450), 39, claims.SAME_DIRECTION),  # too wide to have a size
+        (Estimate(5, 4, 6), 39, claims.SAME_DIRECTION),
+        (Estimate(8, 4.4, 14.5), 3.9, claims.SAME_DIRECTION),
+        (Estimate(0.6, 0.5, 0.7), 1.7, claims.DIFFERS),
+        (Estimate(1.5, 1.2, 1.9), None, claims.SAME_DIRECTION),
+        (Estimate(1.1, 0.9, 1.3), None, claims.UNDECIDED),
         (Estimate(0.5, 0.4, 0.6), None, claims.DIFFERS),
+        (Estimate(0.9, 0.8, 1.0), 1.0, claims.SAME_SIZE),
+        (Estimate(0.9, 0.4, 2.0), 1.0, claims.UNDECIDED),
+        (Estimate(3.0, 2.5, 3.6), 1.0, claims.DIFFERS),
+        (Estimate(0.3, 0.2, 0.4), 1.0, claims.DIFFERS),
         (Estimate(), None, claims.NOT_RUN),
     ],
 )
@@ -175,32 +196,29 @@ def test_verdicts(estimate: Estimate, stated: float | None, verdict: str) -> Non
     assert claims.judge(estimate, stated) == verdict
 
 
-def test_a_chain_of_the_papers_length_always_gets_a_verdict() -> None:
-    near_miss = Estimate(8, 4.4, 14.5)
-    assert claims.judge(near_miss, 3.9) == claims.NOT_RUN
-    assert claims.judge(near_miss, 3.9, full_length=True) == claims.DIFFERS
+@given(st.floats(0.01, 500), st.floats(1, 50), st.floats(1, 50), st.none() | st.floats(1, 100))
+def test_less_evidence_never_gives_a_stronger_verdict(value, spread, wider, stated) -> None:
+    def verdict(spread, rough=False):
+        return claims.judge(Estimate(value, value / spread, value * spread, rough), stated)
+
+    allowed = {verdict(spread), claims.UNDECIDED}
+    if verdict(spread) == claims.SAME_SIZE:
+        allowed.add(claims.SAME_DIRECTION)
+    assert verdict(spread * wider) in allowed
+    assert verdict(1e6) == verdict(spread, rough=True) == claims.UNDECIDED
 
 
-@pytest.mark.parametrize(
-    ("experiment", "data", "sampler", "full"),
-    [
-        ("gene_costs", "genes50", "dcbf", True),
-        ("iris_table", "iris4", "cl", True),
-        ("gene_costs", "genes100", "plain", False),  # full length only with our draws
-        ("cycle_costs", "cycle10", "wwa", False),  # too few replicates
-    ],
-)
-def test_which_recorded_chains_have_the_papers_length(experiment, data, sampler, full) -> None:
-    run = runs.Run.open(runs.RECORDED, experiment)
-    assert claims.at_full_length(run, data, sampler) is full
+def test_a_chain_that_is_too_short_is_told_from_one_that_is_missing(tmp_path: Path) -> None:
+    def verdicts(genes: int) -> list[str]:
+        return [
+            row.verdict for row in claims.findings(tmp_path) if row.claim.startswith(f"{genes} ")
+        ]
 
-
-@pytest.mark.parametrize("left_out", ["*/dcbf/*", "*/dcbf/lenkoski"])
-def test_a_chain_left_out_of_the_paper_scale_is_not_at_full_length(left_out, monkeypatch) -> None:
-    changed = runs.settings()
-    changed["paper"]["gene_costs"]["lengths"][left_out] = None
-    monkeypatch.setattr(runs, "settings", lambda: changed)
-    assert not claims.at_full_length(runs.Run.open(runs.RECORDED, "gene_costs"), "genes50", "dcbf")
+    shutil.copytree(runs.RECORDED, tmp_path, dirs_exist_ok=True)
+    assert verdicts(100) == [claims.UNDECIDED] * 4
+    assert not {claims.UNDECIDED, claims.NOT_RUN} & set(verdicts(50))
+    pd.read_csv(tmp_path / "gene_costs.csv").query("p == 50").to_csv(tmp_path / "gene_costs.csv")
+    assert verdicts(100) == [claims.NOT_RUN] * 4
 
 
 @pytest.mark.parametrize(
@@ -208,6 +226,7 @@ def test_a_chain_left_out_of_the_paper_scale_is_not_at_full_length(left_out, mon
     [
         (Estimate(87.1, 86.9, 87.3), True),
         (Estimate(85.0, 84.5, 85.5), False),
+        (Estimate(86.5, 86.2, 86.8), None),  # three standard errors off
         (Estimate(86.0, 84.0, 88.0), None),  # a bias of one per cent would not have shown
         (Estimate(85.0, 84.5, 85.5, rough=True), None),
         (Estimate(), None),

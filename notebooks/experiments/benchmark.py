@@ -40,9 +40,9 @@ style.use()
 # | CL | `wwa.CL()`, after [Cheng and Lenkoski (2012)](../../docs/references.md#cheng-2012) |
 # | BDgraph | [its default](../../docs/references.md#mohammadi-2019), a birth–death sampler |
 #
-# Ours share their linear algebra and G-Wishart draws, so what differs is the algorithm. The runs
-# behind the three figures are made by [`side_by_side.py`](../../benchmarks/side_by_side.py). Where
-# R is missing, a run has no BDgraph; the tables further down are recorded, and always have it.
+# Ours share their linear algebra, so what differs is the algorithm. The runs behind the three
+# figures are made by [`side_by_side.py`](../../benchmarks/side_by_side.py). Where R is missing,
+# they have no BDgraph. The tables under “Long runs” are always the recorded ones.
 
 
 # %%
@@ -66,8 +66,9 @@ def by_sampler(table):
 #
 # The data are the paper's 50 genes, with its prior. Each point is a separate run from the empty
 # graph, and its time includes a fifth spent on warm-up. The error is the root mean square, over all
-# pairs, of the distance from reference probabilities. Those come from long runs of a separate
-# implementation of the nodewise move.
+# pairs, of the distance from reference probabilities. Those are
+# [stored with the tests](../../tests/reference/gene50.csv), and come from long runs of a separate
+# program for the nodewise move, which is not part of this project.
 
 # %%
 errors = load("errors")
@@ -84,23 +85,25 @@ plt.show()
 # %% [markdown]
 # A curve is flat while its chain is still on the way from the empty graph. After that, the error of
 # a correct sampler falls like $1/\sqrt{t}$, so a tenth of the error is worth a hundredfold in time.
-# A biased one levels off.
+# A biased one would level off, but these runs are too short to show that.
 #
 # ## Cost against the number of variables
 #
 # Now the graph is random, with three neighbours to a node on average, and $n = 2p$. The edge prior
 # is the true density, and every chain starts in the bulk of the posterior.
 #
-# We need a cost that can be measured from edge probabilities alone. The frequency of an edge with
-# probability $P$ among $N$ independent graphs has the variance $P(1-P)/N$. So the variance between
-# independent runs, summed over pairs, tells how many independent graphs a run was worth:
+# We need a cost that can be measured from edge probabilities alone. Let the edge $e$ have the
+# posterior probability $\pi(e)$. Its frequency among $n_{\text{eff}}$ independent graphs has the
+# variance $\pi(e) \{1 - \pi(e)\} / n_{\text{eff}}$. So the variance between independent runs,
+# summed over pairs, tells how many independent graphs a run was worth:
 #
 # $$
-# N = \frac{\sum P (1 - P)}{\sum \text{variance between runs}}.
+# n_{\text{eff}} = \frac{\sum_e \pi(e) \{1 - \pi(e)\}}{\sum_e \text{variance between runs}}.
 # $$
 #
-# The cost of an independent graph is a run's time divided by $N$. A run that is too short to forget
-# its start still gets $N \approx 1$, so a hollow point, with $N < 10$, flatters its sampler.
+# The cost of an independent graph is a run's time divided by that. A run that is too short to
+# forget its start is still worth about one graph, so a hollow point, worth under ten, flatters its
+# sampler.
 
 # %%
 sizes = load("sizes")
@@ -168,29 +171,13 @@ cost, rough = 1000 * chains.cost.mean().unstack(), chains.ess.min().unstack() < 
 cost["ratio"], rough["ratio"] = cost.wwa / cost.nodewise, rough.any(axis=1)
 measured = cost.map(number) + rough.map(lambda is_rough: "†" * is_rough)
 measured = measured.loc[list(DATA)].rename_axis(index=None, columns=None)
-measured = measured.rename(columns=LABELS | {"ratio": "WWA ÷ nodewise"})
-
-# Quoted from other programs: see below.
-quoted = pd.DataFrame(
-    {
-        "the authors' C++": ["0.18", "68", "1,100", "about 1,800", "4,000", "2,000 an iteration"],
-        "trial of nodewise": ["0.009", "0.6", "8", "17", "5.4", "200"],
-    },
-    index=list(DATA),
-)
-pd.concat({"this package, measured": measured, "other code, quoted": quoted}, axis=1).rename(DATA)
+measured.rename(index=DATA, columns=LABELS | {"ratio": "WWA ÷ nodewise"})
 
 # %% [markdown]
-# The two columns on the right are **not results of this package**, and no script here reproduces
-# them. They are a rough guide, timed separately on one core of a like machine: the best variant of
-# the paper's authors' C++ code, and an untuned trial implementation of the nodewise sampler. Their
-# simulated data were not the same as ours. The authors' code was not run to convergence on 100
-# genes.
-#
 # ### Up to a thousand variables
 #
 # [`scale.py`](../../benchmarks/scale.py) records whole calls of `wwa.fit`, with default settings
-# apart from the prior and the length. The wall time includes warm-up and diagnostics. R̂ and ESS
+# apart from the prior and the length. The wall time includes warm-up and diagnostics. R-hat and ESS
 # are those of the edge count; the verdict also looks at single edges and at the diagonal of $K$.
 
 # %%
@@ -215,7 +202,7 @@ for path in sorted((provenance.RECORDED / "scale").glob("*.csv")):
         label: np.format_float_positional(row[name], 4, fractional=False, trim="-")
         for name, label in COLUMNS.items()
     }
-    shown[row.case]["R̂"] = f"{row.rhat:.3f}"
+    shown[row.case]["R-hat"] = f"{row.rhat:.3f}"
     print(f"{row.case}. {provenance.label(info)}\n{textwrap.fill(row.verdict, 90)}\n")
 if shown:
     display(pd.DataFrame(shown))
@@ -254,7 +241,7 @@ scores = {
     "recall": "share of true edges that are found",
     "f1": "$F_1$",
 }
-fig, axes = plt.subplots(1, 3, figsize=(9, 3.6), sharey=True)
+fig, axes = plt.subplots(1, 3, figsize=(9, 3.9), sharey=True)
 for ax, (score, title) in zip(axes, scores.items(), strict=True):
     for method, (line, colour) in looks.items():
         values = recovery[recovery.method == method].groupby("n")[score].agg(["mean", "sem"])
@@ -264,14 +251,14 @@ for ax, (score, title) in zip(axes, scores.items(), strict=True):
     ax.set(title=title, xlabel="observations n", xscale="log", ylim=(0, 1.02))
     ax.set_xticks(values.index, values.index)
     ax.set_xticks([], minor=True)
-axes[0].set_ylabel("mean over replicates ± standard error")
-fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, handlelength=3)
+axes[0].set_ylabel("mean ± standard error")
+fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, handlelength=3)
 plt.show()
 
 # %% [markdown]
 # Cross-validation tunes the lasso to predict, and a false edge with a small weight costs little in
 # prediction. So it finds the true edges along with many others, and more data do not cure that. The
-# posterior drops false edges as data accumulate, and must do so with the most data here:
+# posterior drops false edges as data accumulate, and with the most data it must be ahead:
 
 # %%
 f1 = recovery[recovery.n == recovery.n.max()].groupby("method").f1.mean()

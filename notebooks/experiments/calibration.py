@@ -33,17 +33,17 @@ sampler = wwa.Nodewise(gwishart="gibbs")
 # %% [markdown]
 # ## No data
 #
-# Without data the posterior is the prior, in which each of the $m = p(p-1)/2$ pairs is an edge with
-# probability $\rho$. That is no easy case for the sampler. It still proposes with $\hat r$, which
-# is wrong, and only the exchange step can take the error out again. And the graph changes as fast
-# as it ever will, which leaves the carried state the least time to keep up.
+# Without data the posterior is the prior, in which each of the $n_{\text{pairs}}$ pairs is an edge
+# with probability $\theta$. That is no easy case for the sampler. It still proposes with $\hat r$,
+# which is wrong, and only the exchange step can take the error out again. And no data hold the
+# graph in place, which leaves the carried state little time to keep up.
 #
-# With $x_{ij} = G_{ij} - \rho$, five statistics have a prior mean of exactly zero:
+# With $x_{ij} = G_{ij} - \theta$, five statistics have a prior mean of exactly zero:
 #
 # | statistic | definition | it notices |
 # |---|---|---|
 # | edges | $\sum x_{ij}$ | too many edges, or too few |
-# | spread | $(\sum x_{ij})^2 - m \rho (1 - \rho)$ | a wrong variance of their number |
+# | spread | the square of that, less its prior mean | a wrong variance of their number |
 # | wedges | $\sum x_{ij} x_{il}$, over two pairs that share a node | a taste for hubs |
 # | triangles | $\sum x_{ij} x_{jl} x_{il}$ | a taste for common neighbours, which $\hat r$ counts |
 # | trace | $\operatorname{tr} K - p\delta - 2 \lvert E \rvert$ | a wrong law of $K$ given $G$ |
@@ -57,7 +57,7 @@ def in_errors(table):
     return table.filter(like="z_").rename(columns=lambda name: name.removeprefix("z_"))
 
 
-cases = [(20, 0.05, 0.005), (20, 0.5, 0.003), (50, 0.05, 0.005), (50, 0.5, 0.002)]  # p, ρ, error
+cases = [(20, 0.05, 0.005), (20, 0.5, 0.003), (50, 0.05, 0.005), (50, 0.5, 0.002)]  # p, θ, error
 live = pd.DataFrame([calibration.no_data(sampler, *case, seed) for case in cases])
 tilted = pd.DataFrame([calibration.no_data(sampler, 20, 0.5, 0.002, seed, tilt=np.log(1.05))])
 
@@ -73,8 +73,8 @@ in_errors(
 # ### The long runs
 #
 # Each recorded chain ran until the standard error of its mean edge count was under 0.1% of it, and
-# must be within four such errors of $m\rho$. They cover the Gibbs draws alone, and the default
-# `"auto"`, which mixes them with exact ones. Their control takes its auxiliary draws from
+# must be within four such errors of the prior mean. They cover the Gibbs draws alone, and the
+# default `"auto"`, which mixes them with exact ones. Their control takes its auxiliary draws from
 # [the paper's G-Wishart sampler](../derivations/09_gwishart.ipynb), whose law is slightly wrong:
 # the kind of fault that we are looking for.
 
@@ -101,7 +101,7 @@ for label, table, shift, colour in [
     left.errorbar(bias, rows, xerr=2 * se, fmt="o", ms=4, color=colour, label=label)
     right.plot(in_errors(table).T, np.arange(5) + shift, "o", ms=4, color=colour)
 left.axvline(0, color=style.BLACK, linewidth=1)
-left.set_yticks(range(len(places)), [f"p = {p}, ρ = {rho}" for p, rho in places])
+left.set_yticks(range(len(places)), [f"p = {p}, θ = {theta}" for p, theta in places])
 left.set(xlabel="bias of the edge count, % (bars: ±2 standard errors)")
 left.locator_params(axis="x", nbins=5)
 left.legend(title="auxiliary draws", loc="lower left")
@@ -118,8 +118,8 @@ plt.show()
 # A test cannot show that a bias is zero, only that it is small. Take the observed bias, without its
 # sign, plus two standard errors. To carry that bound over to other problems, ask what error
 # $\varepsilon$ in the log odds of every edge would explain it: the mean edge count would move by
-# $\varepsilon\, m \rho (1 - \rho)$. An error $\varepsilon$ in an edge's log odds moves its
-# probability by at most $\varepsilon / 4$.
+# $\varepsilon\, n_{\text{pairs}}\, \theta (1 - \theta)$. An error $\varepsilon$ in an edge's log
+# odds moves its probability by at most $\varepsilon / 4$.
 
 # %%
 bound = recorded.bias.abs() + 2 * recorded.se
@@ -138,7 +138,7 @@ bounds
 
 # %%
 largest = bounds["bound on ε"].max()
-print(f"In every case ε is below {largest:.4f}, or {largest / 4:.4f} in an edge's probability.")
+print(f"The largest bound on ε is {largest:.4f}, or {largest / 4:.4f} in an edge's probability.")
 
 # %% [markdown]
 # This bounds the error that edges share, for $\delta = 3$, $D = I$ and graphs like these. It is

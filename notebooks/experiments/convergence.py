@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Do the approximation and the balancing function change how fast WWA converges?
 #
-# Yes: without the approximation the chain is slower to leave the empty graph, as the paper finds.
-# The square-root balancing function, which the paper finds worse, converges faster on this ring and
-# mixes about as well.
+# Yes: without the approximation the chain takes a few iterations longer to leave the empty graph,
+# as the paper finds. The square-root balancing function, which the paper finds worse, converges
+# faster on this ring and mixes about as well.
 #
 # This reproduces the figure on convergence in the appendix of
 # [the paper](../../docs/references.md#van-den-boom-2022), and the comparison of balancing
@@ -25,7 +25,7 @@ convergence, balance = runs.load("convergence", tables), runs.load("balance", ta
 # ## From the empty graph
 #
 # The data are those of [the cycle experiment](cycle_costs.ipynb) at $p = 40$, but the chains start
-# with no edges. WWA as published is compared with two variants that have the same target:
+# with no edges. WWA is compared with two variants that have the same target:
 #
 # - The ratio of normalising constants in the informed proposal and in the first stage is taken as
 #   1, in place of [the approximation](../derivations/06_approximation.ipynb).
@@ -64,10 +64,10 @@ for run in convergence:
     assert run.table[run.table.sampler == "wwa"].arrived.all()
 
 # %% [markdown]
-# Far from the posterior, many pairs look like good edges. The function $t/(1+t)$ is near 1 for all
-# of them, so the chain adds false edges with the true ones and must then remove them. The square
-# root has no bound, and prefers the strongest. That suits a ring, whose true edges are strong; the
-# paper does not say on which data it found the square root worse.
+# The overshoot suggests why. Far from the posterior, many pairs look like good edges. The function
+# $t/(1+t)$ is near 1 for all of them, so the chain adds false edges with the true ones and must
+# then remove them. The square root has no bound, and prefers the strongest. That suits a ring,
+# whose true edges are strong; the paper does not say on which data it found the square root worse.
 #
 # ## Mixing, from the true graph
 #

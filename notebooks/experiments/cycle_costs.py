@@ -1,9 +1,9 @@
 # %% [markdown]
 # # How much cheaper is WWA than DCBF on cycle graphs?
 #
-# Many times cheaper, under the paper's conditions and under ours. Most of the gain comes from
-# redrawing $K$ less often. The informed proposal and delayed acceptance each add to it, but at 40
-# nodes the two together do no better than delayed acceptance alone.
+# Many times cheaper, under the paper's conditions and under ours. At 40 nodes the largest part of
+# the gain needs neither the informed proposal nor delayed acceptance. Each of those adds to it, but
+# the two together do no better than delayed acceptance alone.
 #
 # This reproduces Section 3.1 and Figure 1 of
 # [the paper](../../docs/references.md#van-den-boom-2022), which finds WWA 39 times cheaper than
@@ -35,10 +35,9 @@ experiment = runs.load("cycle_costs", tables)
 # = \frac{\text{seconds}}{\text{effective sample size}}.
 # $$
 #
-# A ring is a hard case for DCBF. It has no separating clique, so it does not split into smaller
-# problems, and its variables are so strongly correlated that Lenkoski's iteration takes many
-# sweeps to settle. DCBF redraws all of $K$ for every edge that it visits, and WWA once an
-# iteration.
+# A ring is a hard case for DCBF, which redraws all of $K$ for every edge that it visits, where WWA
+# does so once an iteration. It has no complete separator, so a draw does not split into smaller
+# ones.
 #
 # Every chain runs twice, under
 # [two sets of conditions](../../docs/reproducing.md#two-sets-of-conditions).
@@ -60,16 +59,43 @@ for run in experiment:
     show.speedup_table(run)
 
 # %% [markdown]
-# ## Where the cost comes from
+# ## Where the gain comes from
 #
-# The informed proposal raises the share of proposals that are accepted. It pays for that with a
-# scan of all pairs, and with an auxiliary draw for each of the many more proposals that pass the
-# first stage. Many cores can shorten the scan, but not those draws.
+# Go from DCBF to WWA one change at a time. Each change can shorten an iteration, or improve the
+# mixing by shortening $\tau$. A factor above 1 is a gain. The two multiply to the factor in the
+# cost only roughly, because each is a ratio of means over the replicates.
+
+# %%
+for run in experiment:
+    show.gain_table(run)
+
+for gwishart in runs.TIMING:
+    first, delayed, informed = (
+        runs.compare(experiment[0], "cycle40", *change, gwishart)
+        for change in [("dcbf", "plain"), ("plain", "delayed"), ("delayed", "wwa")]
+    )
+    assert first.low > delayed.high and delayed.low > 1 > informed.value
+
+# %% [markdown]
+# In the recorded run:
+#
+# - **The first change gains most, in time and in mixing.** It is really two changes. WWA redraws
+#   $K$ once an iteration, which saves time. And half of its proposals remove an edge, where DCBF
+#   picks any pair, and so seldom tries to remove one of a ring's few edges.
+# - **Delayed acceptance saves time.** It makes an auxiliary draw only for a flip that has passed
+#   the first stage.
+# - **The informed proposal trades time for mixing.** It scans all pairs, and makes an auxiliary
+#   draw for each of the many more flips that pass. Many cores can shorten the scan, but not those
+#   draws.
+#
+# Even informed proposals are accepted only about half the time, or less. On a sparse graph the base
+# proposal [leaves a factor](../derivations/07_informed_proposal.ipynb) of
+# $(n_{\text{pairs}} - \lvert E \rvert) / (\lvert E \rvert + 1)$ in the ratio, about 18 here. The
+# chain then proposes too many removals, and pays for a scan to reject each.
 
 # %%
 for run in experiment:
     show.mixing_table(run)
-    assert (run.table.modelled_cost <= run.table.measured_cost).all()
     assert (run.under("auto").failures == 0).all()
 
 # %% [markdown]

@@ -1,9 +1,10 @@
 # %% [markdown]
 # # How well does each sampler recover a cycle and its precision matrix?
 #
-# On ten nodes all do about equally well, and 15 observations are too few to recover the ring. The
-# paper's KL and Frobenius rows measure the distance to the true covariance, so we give them both as
-# printed and as defined.
+# On ten nodes the samplers agree closely, BDgraph less so, and 15 observations are too few to
+# recover the ring. On a hundred nodes WWA with our draws recovers it, and is the only recorded
+# chain with enough effective samples to judge. The paper's KL and Frobenius rows measure the
+# distance to the true covariance, so we give them both as printed and as defined.
 #
 # This reproduces the table of performance measures in the appendix of
 # [the paper](../../docs/references.md#van-den-boom-2022).

@@ -22,10 +22,10 @@ experiment = runs.load("decomposition", tables)
 # %% [markdown]
 # ## The experiment
 #
-# A graph can be cut along its separating cliques into prime components, and
+# A graph can be cut along its complete separators into prime components, and
 # [each of those can be drawn alone](../derivations/09_gwishart.ipynb). A complete component needs
-# only a Wishart draw. We time a draw from $\mathcal{W}_G(3, D)$, the search for the components
-# included, with $D = I + 100 A^{-1}$ for $A$ the precision matrix of
+# only a Wishart draw. We time a draw from $W_G(3, D)$, the search for the components included. The
+# rate is $D = I + 100\, \Sigma$, with the covariance $\Sigma$ of
 # [the cycle experiment](cycle_costs.ipynb). There are three kinds of graph:
 
 # %%
@@ -46,8 +46,7 @@ METHODS = {
 #
 # Our draw is `sample_gwishart`'s default: exact by rejection where that succeeds, and otherwise a
 # Gibbs run from a cold start. Its ten draws share one decomposition and one burn-in. It is the
-# price of a correct draw from nothing, and is not what our chains pay, because they keep a state
-# to update.
+# price of a draw from nothing, and is not what our chains pay, because they keep a state to update.
 
 # %%
 for run in experiment:

@@ -1,12 +1,60 @@
 # %% [markdown]
 # # Which of the paper's claims do we reproduce?
 #
-# The main one: WWA gives an independent sample for much less than DCBF does. The table gives a
-# verdict on each claim, and says where our runs are too short to give one. Six points follow on
+# The main one: WWA gives an independent sample for much less than DCBF does. The table has a
+# verdict on each claim of [the paper](../../docs/references.md#van-den-boom-2022). Where a claim
+# compares two samplers, the figure is their ratio, with a 95% interval. Seven points follow on
 # which we read the evidence differently, each with its computation.
 
+# %% tags=["hide-input"]
+from lab import runs, show
+
+show.findings_table(runs.RECORDED)
+
+# %% [markdown]
+# ## How to read the verdicts
+#
+# A claim is judged on the column for Lenkoski's draws, which has the paper's
+# [conditions](../../docs/reproducing.md#two-sets-of-conditions), by the rules in
+# [`claims.py`](../../lab/claims.py). The last column says how the matter stands with this package's
+# draws on one core.
+#
+# - **Same direction**: the interval lies on the paper's side of 1. The paper gives no size, or ours
+#   is another, or ours is too uncertain to have one.
+# - **Same size**: also, the ratio is within a factor of two of the paper's, and its interval within
+#   a factor of four. Other code on another machine cannot promise more. Where the paper finds two
+#   costs about equal, the whole interval is within the factor of two.
+# - **Holds**: a statement that is not a ratio is true of our run too.
+# - **Differs**: our run contradicts the claim.
+# - **Undecided**: the chains are too short or too few to tell, and their figure is only a hint.
+# - **Not run**: the scale leaves these chains out.
+#
+# A mean number of edges differs if it is over four standard errors from the right one. It holds if
+# it is within two, and a bias of one per cent would have differed. R-hat is the diagnostic of
+# convergence, and $\hat R$ the approximate odds of a flip.
+#
+# The recorded run departs from the paper in WWA's favour three times: on uniform graphs and on 50
+# genes it seems to gain more over DCBF, and on Iris it is cheaper than CL. DCBF's R-hat on 50 genes
+# rests on one chain on each side, so that difference may be chance.
+#
+# One remark of the paper is not tested at any scale: that starting Lenkoski's iteration from a
+# triangulation of the graph does not make it faster.
+#
+# The workflow passes the tables of its own run, which are shown after the recorded ones.
+
 # %% tags=["parameters"]
-tables = []  # the workflow passes its own, which are shown after the recorded ones
+tables = []
+
+# %%
+for folder in runs.folders(tables)[1:]:
+    show.findings_table(folder)
+
+# %% [markdown]
+# ## Where we read the evidence differently
+#
+# The first point is about one step of the paper's algorithm, and has a simple cure. The others
+# leave its construction alone. We could look this closely only because the authors published
+# [their code](https://github.com/willemvandenboom/wwa).
 
 # %%
 import matplotlib.pyplot as plt
@@ -15,67 +63,49 @@ import numpy as np
 from scipy import stats
 
 import wwa
-from lab import claims, paper, problems, provenance, runs, show
-from support import datasets, enumeration, literal, simulate, style
+from lab import claims, paper
+from support import datasets, enumeration, kept_pivot, literal, simulate, style
 
 style.use()
-Y = problems.make("iris4").Y
-iris = enumeration.enumerate_posterior(Y.T @ Y, len(Y), draws=200_000)
 
 # %% [markdown]
-# ## The claims
+# ### 1. Keeping the redrawn pivot after a rejection biases the chain
 #
-# Each claim of [the paper](../../docs/references.md#van-den-boom-2022) is judged under its own
-# [conditions](../../docs/reproducing.md#two-sets-of-conditions), by a rule that
-# [`claims.py`](../../lab/claims.py) applies to the tables. The column for our draws
-# says how the matter stands with this package on one core. Where a claim compares two samplers,
-# the figure is their ratio, with a 95% interval.
+# Step 2(c) of the paper's Algorithm 2 redraws the last pivot $\Phi_{jj}$ after the informed
+# proposal has chosen the pair, and the new value stays even if the flip is rejected. But the choice
+# of the pair depends on that pivot, so the redraw is not a Gibbs step, and no acceptance ratio
+# makes up for it. [Derivation 10](../derivations/10_algorithm.ipynb) works out the error. This
+# package gives a rejected flip its old pivot back.
 #
-# - **Reproduced**: the interval lies on the paper's side of 1, and the ratio is within a factor of
-#   two of any that the paper states. Other code on another machine cannot promise more. Where the
-#   paper finds two costs about equal, the whole interval must lie within that factor.
-# - **Differs**: the interval rules that out, or chains of the paper's own length do not show it.
-# - **Not run at this scale**: the chains were left out, or are too short or too few to decide. Any
-#   figure beside this verdict is only a hint.
-#
-# A mean number of edges differs if it is over four standard errors from the right one. Otherwise it
-# is reproduced, provided that a bias of one per cent would have differed.
+# To measure it, start many copies in the exact posterior on three nodes, and give each the three
+# edge updates of one iteration, with exact $G$-Wishart draws. Valid updates leave every mean where
+# it was.
 
-# %%
-exact = iris.edge_probabilities()[0][np.triu_indices(4, 1)]
-for folder in runs.folders(tables):
-    rows = [
-        {
-            "Claim": finding.claim,
-            "Paper": finding.paper,
-            "Lenkoski draws (times modelled)": finding.lenkoski,
-            "Our draws (times measured)": finding.auto,
-            "Scale": finding.scale,
-            "Verdict": finding.verdict,
-        }
-        for finding in claims.findings(folder, exact)
-    ]
-    info = runs.Run.open(folder, "cycle_costs").info
-    show.table(rows, provenance.label(info)[:-1] if folder == runs.RECORDED else "This run")
+# %% tags=["nbval-ignore-output"]
+drift = kept_pivot.measure()
+changes = {
+    "tr K, pivot kept as in the paper": drift.kept,
+    "tr K, pivot given back as here": drift.dropped,
+    "Edges, kept less given back": drift.edges,
+}
+rows = [
+    {"Mean of": name, "Change ± s.e.": f"{value:+.4f} ± {se:.4f}"}
+    for name, (value, se) in changes.items()
+]
+show.table(rows, "After three edge updates from the exact posterior")
+assert drift.kept.value > 5 * drift.kept.se and drift.edges.value > 5 * drift.edges.se
+assert abs(drift.dropped.value) < 4 * drift.dropped.se
 
 # %% [markdown]
-# On uniform graphs the recorded run shows that DCBF costs more than WWA, but its interval is too
-# wide to test the paper's ratio. Two of the recorded differences favour WWA: it gains more over
-# DCBF on 50 genes than the paper found, and it is cheaper than CL on Iris. A third, DCBF's $\hat R$
-# on 50 genes, rests on one chain on each side, and so may be chance.
+# So the algorithm as printed is not exact even with exact draws, and the error reaches the graph.
+# The case was chosen to make it large: one observation and a sparse prior. It need not show on
+# other data, and the paper's own [Iris probabilities](iris_table.ipynb) are accurate. All our WWA
+# chains give the pivot back, also under the paper's conditions.
 #
-# One remark of the paper is not tested at any scale: that starting Lenkoski's iteration from a
-# triangulation of the graph does not make it faster.
+# ### 2. Lenkoski's draws are not exact, so neither is WWA with them
 #
-# ## Where we read the evidence differently
-#
-# None of the six points below touches the paper's construction of WWA. We could look this closely
-# only because its authors published [their code](https://github.com/willemvandenboom/wwa).
-#
-# ### 1. Lenkoski's draws are not exact, so neither is WWA with them
-#
-# The paper calls WWA exact, which it is if its $G$-Wishart draws are. It takes them from the
-# sampler of [Lenkoski (2013)](../../docs/references.md#lenkoski-2013), then accepted as exact,
+# With the pivot given back, WWA is exact if its $G$-Wishart draws are. The paper takes them from
+# the sampler of [Lenkoski (2013)](../../docs/references.md#lenkoski-2013), then accepted as exact,
 # which [breaks two laws of that distribution](../derivations/09_gwishart.ipynb). On a ring of ten
 # nodes, for example, $\operatorname{tr} K$ must be $\chi^2(50)$, whose variance is 100.
 
@@ -85,11 +115,11 @@ for method in ("exact", "lenkoski"):
     K = wwa.sample_gwishart(ring, size=10_000, method=method, seed=0)
     squares = (np.trace(K, axis1=1, axis2=2) - 50) ** 2
     error = squares.std() / np.sqrt(len(squares))
-    print(f"{method}: {squares.mean():.0f} ± {error:.0f}")
+    print(f"Variance of tr K, {method} draws: {squares.mean():.0f} ± {error:.0f}")
     assert (abs(squares.mean() - 100) < 5 * error) == (method == "exact")
 
 # %% [markdown]
-# ### 2. The authors' code leaves $\sqrt{2\pi}$ out of $\hat R$
+# ### 3. The authors' code leaves $\sqrt{2\pi}$ out of $\hat R$
 #
 # Its function for $\log N$ omits that factor, which is harmless in the exchange ratio, where it
 # cancels. In $\hat R$ it does not cancel: adding an edge looks 2.5 times worse than it is, and
@@ -98,6 +128,7 @@ for method in ("exact", "lenkoski"):
 # delayed acceptance.
 
 # %%
+iris = claims.iris_posterior()
 posterior, sizes = iris.probabilities(), iris.graphs.sum(axis=(1, 2)) // 2
 one_flip = (iris.graphs[:, None] != iris.graphs[None]).sum(axis=(2, 3)) == 2
 change = sizes[None] - sizes[:, None]  # from the row's graph to the column's
@@ -138,22 +169,22 @@ show.table(rows, "Exact, for a chain that starts in the posterior")
 # many removals and accepts fewer moves. Our samplers keep the factor, also under the paper's
 # conditions.
 #
-# ### 3. Together, those two lose edges
+# ### 4. Together, Lenkoski's draws and the missing factor lose edges
 #
 # The second stage of [delayed acceptance](../derivations/08_delayed_acceptance.ipynb) has to make
 # up for any error in $\hat R$, and it has only the auxiliary draw to do it with. Suppose that the
-# first stage multiplies the odds of an edge by $f$, so that $f = 1/\sqrt{2\pi}$ in the authors'
+# first stage multiplies the odds of an edge by $\xi$, so that $\xi = 1/\sqrt{2\pi}$ in the authors'
 # code. In place of the true ratio of constants $r$, the chain then works with
 #
 # $$
-# f \hat r \times
-# \frac{\mathbb{E}_{G+e}\left[1 \wedge 1/(f \hat r N^0)\right]}
-#      {\mathbb{E}_{G}\left[1 \wedge f \hat r N^0\right]} .
+# \xi \hat r \times
+# \frac{\mathbb{E}_{G^+}\left[1 \wedge 1/(\xi \hat r N^0)\right]}
+#      {\mathbb{E}_{G^-}\left[1 \wedge \xi \hat r N^0\right]} .
 # $$
 #
-# If the draws are exact, this is $r$ whatever $f$ is. Here it is for both kinds of draw, and for a
-# new edge in each of two small graphs, against an $r$ that comes from Monte Carlo integration. The
-# error of that $r$ moves all the points of a panel together.
+# If the draws are exact, this is $r$ whatever $\xi$ is. Here it is for both kinds of draw, and for
+# a new edge in each of two small graphs, against an $r$ that comes from Monte Carlo integration.
+# The error of that $r$ moves all the points of a panel together.
 
 # %%
 FACTORS = np.array([1 / (2 * np.pi), 1 / np.sqrt(2 * np.pi), 1, np.sqrt(2 * np.pi)])
@@ -199,15 +230,19 @@ for ax, (title, (network, pair)) in zip(axes, GRAPHS.items(), strict=True):
     G = literal.reorder(nx.to_numpy_array(network, nodelist=sorted(network)) > 0, *pair)
     log_r, log_r_error = true_ratio(G)
     ax.axhline(0, color=style.GREY, linewidth=0.8)
+    results = {method: chain_ratio(G, method) for method in ("exact", "lenkoski")}
     for method, label, colour in [
         ("exact", "Exact draws", style.BLACK),
         ("lenkoski", "Lenkoski draws", style.VERMILION),
     ]:
-        found, found_error = chain_ratio(G, method)
+        found, found_error = results[method]
         error, noise = found - log_r, np.hypot(found_error, log_r_error)
         ax.errorbar(FACTORS, 100 * error, 200 * noise, fmt="o-", color=colour, label=label)
         assert (abs(error) < 4 * noise).all() if method == "exact" else error[1] < -4 * noise[1]
-    ax.set(xscale="log", xlabel="factor $f$ in the first stage", title=title)
+    if title == "Petersen's graph":  # the two kinds of draw differ even at ξ = 1
+        (right, right_error), (wrong, wrong_error) = results.values()
+        assert (right - wrong)[2] > 4 * np.hypot(right_error, wrong_error)[2]
+    ax.set(xscale="log", xlabel="factor ξ in the first stage", title=title)
     ax.set_xticks(FACTORS, ["1/(2π)", "1/√(2π)\nthe code", "1\nthe paper", "√(2π)"])
     ax.set_xticks([], minor=True)
 axes[0].set_ylabel("error in the edge's odds, %\n(± 2 standard errors)")
@@ -215,7 +250,7 @@ axes[0].legend()
 plt.show()
 
 # %% [markdown]
-# With Lenkoski's draws the odds follow $f$: the second stage no longer undoes the error of the
+# With Lenkoski's draws the odds follow $\xi$: the second stage no longer undoes the error of the
 # first. A few per cent on each edge is hard to see, but it adds up in the number of edges.
 #
 # With no data, 30 nodes and an edge prior of 0.2, a chain must average $0.2 \times 435 = 87$ edges.
@@ -262,6 +297,7 @@ for folder in runs.folders(tables):
             )
         ax.set_xlabel("mean edges, with 95% interval")
         ax.set_title(f"{problem}\n{run.label}", fontsize=9)
+        ax.locator_params(axis="x", nbins=5)
     axes[0].set_yticks(range(len(CHAINS)), list(CHAINS))
     axes[0].set_ylim(len(CHAINS) - 0.5, -0.5)
     show.legend(figure, [], show.hollow())
@@ -277,13 +313,13 @@ for folder in runs.folders(tables):
 # our implementations, and we have not run the authors' code.
 #
 # Our own auxiliary draws are Gibbs updates on graphs this dense, and so not exact either.
-# [The calibration](calibration.ipynb) bounds their bias.
+# [The calibration](calibration.ipynb) bounds the bias that they cause in the nodewise sampler.
 #
-# ### 4. The cycle table compares the estimate of $K$ with the covariance
+# ### 5. The cycle table compares the estimate of $K$ with the covariance
 #
 # Its KL and Frobenius are defined against the true precision matrix and computed against the
-# inverse of that. They therefore measure the distance from $K$ to $K^{-1}$, which is the same for
-# every sampler, and cannot support the conclusion that the samplers estimate $K$ equally well.
+# inverse of that. They therefore measure little but the distance from $K$ to $K^{-1}$, whatever the
+# sampler, and cannot support the conclusion that the samplers estimate $K$ equally well.
 # [The cycle table](cycle_table.ipynb) gives both forms for every sampler; here is WWA.
 
 # %%
@@ -302,13 +338,12 @@ for run in runs.load("cycle_table", tables):
     show.table(rows, f"{run.label}, with our draws")
 
 # %% [markdown]
-# ### 5. The costs credit the scan with 128 cores, and the informed proposal still loses in them
+# ### 6. The costs credit the scan with 128 cores, and the informed proposal still loses in them
 #
 # The paper says both things itself, but its headline ratios are easily read as times on one core.
 # Here is the cost of WWA over the cost of WWA with no informed proposal, at 40 nodes, so that a
 # value above 1 is a loss. Our scan takes $O(1)$ for a pair where the paper's takes a Cholesky
-# factorisation, so the credit matters much less to our times than to the paper's, and we are the
-# kinder to the informed proposal.
+# factorisation, so the credit hardly changes our times.
 
 # %%
 for folder in runs.folders(tables):
@@ -326,10 +361,14 @@ for folder in runs.folders(tables):
     show.table(rows, "Cost with the informed proposal over cost without it")
 
 # %% [markdown]
-# On rings we find that loss too. With our draws it shrinks, and on the dense graphs there is a
-# gain: the informed proposal needs many more auxiliary draws, so cheap ones help it most.
+# On rings we find that loss too, under the paper's conditions. With our draws its interval includes
+# 1, and on the dense graphs there is a gain. Two things lie behind this. The informed proposal
+# passes many more flips to the auxiliary draw, so cheap draws help it most. And on a sparse graph
+# more of its proposals are rejected, because the base proposal
+# [leaves a factor](../derivations/07_informed_proposal.ipynb) in the acceptance ratio: about 18 on
+# this ring, and about 1 on the uniform graphs.
 #
-# ### 6. The approximation favours dense graphs, not sparse ones
+# ### 7. The approximation favours dense graphs, not sparse ones
 #
 # The paper puts the failure of the informed proposal on 100 genes down to an approximation that
 # favours sparse graphs. [The derivation](../derivations/06_approximation.ipynb) shows that the

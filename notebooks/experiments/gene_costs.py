@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Does WWA converge sooner and mix better than DCBF on the gene data?
 #
-# On 50 genes, at the paper's length, both its burn-in and an independent sample take several times
-# less. On 100 genes its iterations are faster too, but no recorded chain is long enough to compare
-# their mixing.
+# On 50 genes, at the paper's length, both its burn-in and an independent sample take a fraction of
+# DCBF's time. On 100 genes its iterations are faster too, but no recorded chain is long enough to
+# compare their mixing.
 #
 # This reproduces Section 4 and Figure 3 of
 # [the paper](../../docs/references.md#van-den-boom-2022).
@@ -30,10 +30,9 @@ experiment = runs.load("gene_costs", tables)
 # cross-validated [graphical lasso](../../docs/references.md#friedman-2008), which is sparser than
 # the posterior's graphs.
 #
-# With 100 genes the graphs are so dense that the approximate ratio of constants misleads, and the
-# paper runs WWA with neither the informed proposal nor delayed acceptance. Its DCBF chain had not
-# converged, so it takes DCBF's cost from a second chain, restarted where WWA's ended. We do the
-# same.
+# On 100 genes the paper runs WWA with neither the informed proposal nor delayed acceptance, because
+# it finds that the approximate ratio of constants misleads there. Its DCBF chain had not converged,
+# so it takes DCBF's cost from a second chain, restarted where WWA's ended. We do the same.
 #
 # ## Traces
 #
@@ -55,9 +54,8 @@ for run in experiment:
 # ## Beside the paper
 #
 # The paper's times are for its own code and machine, so compare the ratios between samplers and
-# not the seconds. Where our burn-in is shorter than its 6,000 iterations, the time is given for
-# one iteration, on both sides. $\hat R$ compares the parts of a single chain, and should be below
-# 1.01.
+# not the seconds. Some of our burn-ins are shorter than its 6,000 iterations, so their time is
+# given for one iteration. R-hat compares the parts of a single chain, and should be below 1.01.
 
 
 # %%
@@ -70,7 +68,7 @@ def beside_the_paper(chain):
         "Burn-in + kept": f"{chain.warmup:,} + {chain.draws:,}",
         "Burn-in, ms an iteration": runs.number(1e3 * chain.burn_in),
         "(paper)": runs.number(1e3 * stated.warmup_seconds / 6000),
-        "R̂": (f"{chain.rhat:.3f}" + "†" * rough) if np.isfinite(chain.rhat) else "–",
+        "R-hat": (f"{chain.rhat:.3f}" + "†" * rough) if np.isfinite(chain.rhat) else "–",
         "(paper) ": f"{stated.rhat:.3f}" if np.isfinite(stated.rhat) else "–",
         "Cost, s": runs.number(chain.cost, rough),
         "(paper)  ": runs.number(stated.cost),

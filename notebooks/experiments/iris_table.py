@@ -126,5 +126,5 @@ for run in experiment:
     show.table(rows, f"{run.label}: milliseconds for an independent sample")
 
 # %% [markdown]
-# CL is approximate by design, and four nodes are its best case. [The findings](findings.ipynb)
+# CL is approximate by design, though four nodes do not show it. [The findings](findings.ipynb)
 # measure its bias on larger graphs.

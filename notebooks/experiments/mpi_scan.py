@@ -3,7 +3,7 @@
 #
 # Only for large graphs, and only until the rest of the iteration, which every core must repeat,
 # outweighs what is left of the scan. Until each chain has a core of its own, whole chains are the
-# better use of cores at any size.
+# better use of cores: they beat a shared scan at every size measured.
 
 # %% tags=["parameters"]
 seed = 1
@@ -28,10 +28,9 @@ style.use()
 # ## The split
 #
 # Before each edge update, [the informed proposal](../derivations/07_informed_proposal.ipynb) gives
-# every pair $i < j$ a weight $w_{ij}$ and draws a pair in proportion to it. The draw can be made in
-# two stages: first a row $j$, in proportion to its sum $s_j = \sum_{i < j} w_{ij}$, and then a pair
-# within that row. Only the first stage needs all the weights, and it needs no more of them than
-# the $p$ sums.
+# every pair $i < j$ a weight and draws a pair in proportion to it. The draw can be made in two
+# stages: first a row $j$, in proportion to the sum of its weights, and then a pair within that row.
+# Only the first stage needs all the weights, and it needs no more of them than the $p$ sums.
 #
 # So every MPI rank keeps the whole state and the same random stream, and:
 #
@@ -174,42 +173,45 @@ plt.show()
 #
 # ## A model for 128 ranks
 #
-# What follows is a model, not a measurement. An iteration makes $p + 1$ scans. Let $S$ be the time
-# of a scan on one rank, $m$ that of a message between two, and $F$ all the rest of an iteration:
-# the auxiliary draws, and the updates of $K$ and $\Sigma$. A collective exchange among $R$ ranks
-# takes $\lceil \log_2 R \rceil$ rounds of messages, so
+# What follows is a model, not a measurement. An iteration makes $p + 1$ scans. Let
+# $t_{\text{scan}}$ be the time of a scan on one rank, $t_{\text{message}}$ that of a message
+# between two, and $t_{\text{rest}}$ all the rest of an iteration: the auxiliary draws, and the
+# updates of $K$ and $\Sigma$. Each doubling of the ranks adds a round of messages, so an iteration
+# takes
 #
 # $$
-# T(R) = F + (p + 1) \left( \frac{S}{R} + m \lceil \log_2 R \rceil \right).
+# t_{\text{rest}} + (p + 1) \left( \frac{t_{\text{scan}}}{n_{\text{ranks}}}
+# + t_{\text{message}} \lceil \log_2 n_{\text{ranks}} \rceil \right).
 # $$
 #
 # [The paper](../../docs/references.md#van-den-boom-2022) assesses the cost of the scan as if it ran
-# on 128 cores. Perfect scaling is the case $m = 0$. Our $m$ comes from two cores that share their
-# memory, and a network is slower, so the model is itself on the hopeful side.
+# on 128 cores. In perfect scaling, messages take no time. Ours are timed between two cores that
+# share their memory, and a network is slower, so the model is itself on the hopeful side.
 #
-# $F$ and $S$ come from one rank alone. The model's value for two ranks is therefore a prediction,
-# which the first two columns compare with the measurement.
+# The scan and the rest are timed on one rank alone. The model's value for two ranks is therefore a
+# prediction, which the first two columns compare with the measurement.
 
 # %%
 sizes = scan.index.to_numpy()
-S, m = scan.one_rank.to_numpy(), message.two_ranks.to_numpy()
-F = iteration.one_rank.to_numpy() - (sizes + 1) * S
+t_scan, t_message = scan.one_rank.to_numpy(), message.two_ranks.to_numpy()
+t_rest = iteration.one_rank.to_numpy() - (sizes + 1) * t_scan
 
 
-def speed_up(R, m=m):
-    """T(1) / T(R), for every recorded p."""
-    return (F + (sizes + 1) * S) / (F + (sizes + 1) * (S / R + m * np.ceil(np.log2(R))))
+def speed_up(n_ranks, t_message=t_message):
+    """An iteration's time on one rank over that on `n_ranks`, for every recorded p."""
+    shared = t_scan / n_ranks + t_message * np.ceil(np.log2(n_ranks))
+    return (t_rest + (sizes + 1) * t_scan) / (t_rest + (sizes + 1) * shared)
 
 
 counts = 2 ** np.arange(8)
-model = np.array([speed_up(R) for R in counts])
-perfect = np.array([speed_up(R, m=0) for R in counts])
+model = np.array([speed_up(n_ranks) for n_ranks in counts])
+perfect = np.array([speed_up(n_ranks, t_message=0) for n_ranks in counts])
 pd.DataFrame(
     {
         "2 ranks, measured": iteration.speed_up,
         "2 ranks, model": speed_up(2),
         "128 ranks, model": speed_up(128),
-        "128 ranks, perfect scaling": speed_up(128, m=0),
+        "128 ranks, perfect scaling": speed_up(128, t_message=0),
         "best number of ranks, model": counts[model.argmax(axis=0)],
     }
 ).round(2)
@@ -229,9 +231,9 @@ fig.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", nco
 plt.show()
 
 # %% [markdown]
-# Even perfect scaling levels off, at $T(1) / F$, because no rank is spared the rest of the
-# iteration. The paper had more to gain: its scan factorises $K$ for every pair, and so outweighs
-# everything else. Once a pair costs $O(1)$, most of that gain has been made on one core.
+# Even perfect scaling levels off, because no rank is spared the rest of the iteration. The paper
+# had more to gain, since its scan factorises $K$ for every pair. Once a pair costs $O(1)$, most of
+# that gain has been made on one core.
 #
 # ## Ranks or chains?
 
@@ -242,14 +244,17 @@ if len(paying):
     print(f"A second rank makes one chain at least {worthwhile} times faster from p = {paying[0]}.")
 print(f"Its best speed-up is {iteration.speed_up.max():.2f}, at p = {iteration.speed_up.idxmax()}.")
 print(f"Four chains run {chains.speed_up.iloc[0]:.2f} times faster on two ranks than on one.")
+assert chains.speed_up.iloc[0] > iteration.speed_up.max()
 
 # %% [markdown]
 # Chains exchange nothing and share all of their work, which is why `wwa.fit` gives ranks whole
-# chains first. But every chain must pay for its own warm-up. With $W$ iterations of warm-up and $N$
-# draws wanted in all, $C$ chains take $W + N / C$ iterations each, and doubling their number is
+# chains first. But every chain must pay for its own warm-up. With $n_{\text{draws}}$ wanted in all,
+# a chain takes $n_{\text{warm}} + n_{\text{draws}} / n_{\text{chains}}$ iterations, and twice as
+# many chains are
 #
 # $$
-# \frac{W + N / C}{W + N / 2C}
+# \frac{n_{\text{warm}} + n_{\text{draws}} / n_{\text{chains}}}
+#      {n_{\text{warm}} + n_{\text{draws}} / (2 n_{\text{chains}})}
 # $$
 #
 # times faster. Add chains while this exceeds the speed-up of a second rank at your $p$. Share scans

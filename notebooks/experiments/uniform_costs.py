@@ -22,14 +22,14 @@ experiment = runs.load("uniform_costs", tables)
 # ## The experiment
 #
 # Here the data come from the model itself. Each replicate draws a graph by tossing a fair coin
-# for every pair, then $K$ from $\mathcal{W}_G(3, I)$, then $n = 2p$ rows. The prior is the same
+# for every pair, then $K$ from $W_G(3, I)$, then $n = 2p$ rows. The prior is the same
 # coin. The samplers, their start at the true graph and the measure of cost are those of
 # [the cycle experiment](cycle_costs.ipynb).
 #
-# A graph with half of all edges is nearly always a single prime component. Exact rejection
-# sampling seldom succeeds on it, so most of our auxiliary draws come from Gibbs updates and are
-# approximate, as the last table shows. So is the draw of the true $K$, which ends a Gibbs run;
-# both sets of conditions use the same data.
+# From 20 nodes on, a graph with half of all edges is nearly always a single prime component, and
+# exact rejection sampling seldom succeeds on it. Our auxiliary draws then come from Gibbs updates
+# and are approximate, as the last table shows. So is the draw of the true $K$, which ends a Gibbs
+# run; both sets of conditions use the same data.
 
 # %%
 for run in experiment:
@@ -43,21 +43,27 @@ for run in experiment:
     show.speedup_table(run)
 
 # %% [markdown]
-# ## Where the cost comes from
+# ## Where the gain comes from
 #
-# Lenkoski's iteration is about as slow for the prior as for the posterior on these graphs.
-# Dropping the posterior draw therefore saves much less than on a ring, and what delayed
-# acceptance saves depends on an approximation that
-# [worsens with density](../derivations/06_approximation.ipynb).
+# The changes are those of [the cycle experiment](cycle_costs.ipynb). With Lenkoski's draws,
+# redrawing $K$ once an iteration only halves an iteration's time, as it would if a draw from the
+# prior cost as much as one from the posterior. And here DCBF too tries a removal half the time, so
+# the first change brings no clear gain in mixing.
+#
+# With half of all edges present, [the factor](../derivations/07_informed_proposal.ipynb) that
+# hinders the informed proposal on a ring is near 1. More of its proposals are accepted, and with
+# our draws it repays its cost. With Lenkoski's the recorded chains are too short to tell.
 
 # %%
 for run in experiment:
+    show.gain_table(run)
     show.mixing_table(run)
+assert runs.compare(experiment[0], "uniform40", "delayed", "wwa", "auto").low > 1
 
 # %%
 for run in experiment:
     shares = run.under("auto").groupby(["p", "sampler"]).exact_share.mean().unstack()
-    assert shares.stack().between(0, 1).all()
+    assert shares.loc[10].min() > 0.9 and not (shares.loc[20:] > 0.5).any(axis=None)
     rows = [
         {"Nodes": p} | {show.NAMES[sampler]: f"{share:.0%}" for sampler, share in row.items()}
         for p, row in shares.iterrows()

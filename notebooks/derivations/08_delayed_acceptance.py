@@ -1,124 +1,205 @@
 # %% [markdown]
 # # 8. Can a move be rejected before paying for the auxiliary draw?
 #
-# Yes: test it first with $\hat r$ in place of $r$, and make the draw only if it passes. A second
-# test then corrects for the first, so that any positive $\hat r$ leaves the posterior exactly as it
-# was.
+# The exchange step draws a whole matrix from the prior to judge a single flip. That is by far the
+# dearest part of a blind move, and most flips are so poor that a rough calculation would dismiss
+# them.
+#
+# It may: test the move first with $\hat r$ in place of $r$, and make the draw only if it passes. A
+# second test then corrects for the first, so that a wrong $\hat r$ costs time and leaves the
+# posterior exactly as it was.
 
 # %%
+from itertools import combinations
+
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy import stats
 from scipy.special import expit, gammaln
 
 import wwa
-from support import enumeration, pictures, small, style
+from support import enumeration, literal, pictures, small, style
 from support.evidence import LIMIT, Estimate, average, chain_average, edge_frequencies, pairs, run
 
 style.use()
 rng = np.random.default_rng(8)
 
 # %% [markdown]
-# ## Two tests instead of one
+# ## One edge that the data are against
 #
 # Return to the edge of [notebook 5](05_exchange.ipynb), which closes a path into a 4-cycle, and
-# suppose that the data are against it: the prior odds times $N$ come to $t = 0.2$. With
-# $\hat r = 1/4$ we can see that the move has a chance of about one in twenty. It seems a waste to
-# draw a whole matrix to confirm that.
+# hold the rest of $K$ fixed. Suppose that the prior odds of the edge times $N(K, D^*)$ come to
+# $T = 0.2$. Its true odds are $T r$.
 #
-# The full ratio is a product of a part that is cheap and a part that needs $K^0$:
+# The exchange step would draw $K^0$ from the prior of the cycle, and add the edge with probability
+# $1 \wedge T / N^0$. But the two nodes have no common neighbour, so (6.3) tells us at once that
+# $\hat r = 1/4$, and that the move has a chance of about $T \hat r = 0.05$. Nineteen times in
+# twenty we would draw a matrix only to hear what we expected.
+#
+# So let the move pass a first test with probability $0.05$, and draw $K^0$ only then. The ratio
+# that is still owed is $(T / N^0) / (T \hat r) = 1 / (N^0 \hat r)$, and a second test takes care of
+# that. Each test compares a uniform random number with a threshold, so the two together pick a
+# point in a square. Here it is for a draw that happens to have $N^0 = 5$.
+
+# %%
+df, identity, T = 3.0, np.eye(4), 0.2
+G_plus = small.cycle(4)
+G_minus = small.flip(G_plus, 2, 3)
+
+fig, (left, right) = plt.subplots(1, 2, figsize=(8, 2.7), width_ratios=[1, 2.6])
+pictures.draw_graph(left, G_minus, "add 2–3?", dashed=[(2, 3)])
+first, second = T / 4, 4 / 5
+right.fill_between([first, 1], 0, 1, color="0.88", label="rejected with no draw")
+right.fill_between([0, first], second, 1, color=style.VERMILION, label="rejected after a draw")
+right.fill_between([0, first], 0, second, color=style.BLUE, label="accepted")
+right.set(xlim=(0, 1), ylim=(0, 1), xlabel="first random number", ylabel="second random number")
+right.legend(loc="center", frameon=True, framealpha=1)
+plt.show()
+
+# %% [markdown]
+# The blue area is $0.05 \times 0.8 = 0.04$, just what a single test with $T / N^0$ would give. But
+# only the narrow strip on the left has paid for a draw.
+#
+# ## Two tests instead of one
+#
+# In general, take the exchange ratio (5.4) with the ratio of the proposals, and multiply and divide
+# it by $\hat r^{\pm 1}$. As always, the upper sign is for adding the edge. It splits into a part
+# that is cheap and a part that needs $K^0$:
 #
 # $$
-# R_{\text{exchange}}\, \frac{Q(G \mid \tilde G, \tilde K)}{Q(\tilde G \mid G, K)}
-# = \underbrace{\frac{p(\tilde G)}{p(G)}\, (N \hat r)^{\pm 1}\,
-#   \frac{Q(G \mid \tilde G, \tilde K)}{Q(\tilde G \mid G, K)}}_{R_1}
-# \times \underbrace{\vphantom{\frac{Q}{Q}} (N^0 \hat r)^{\mp 1}}_{R_2}. \tag{8.1}
+# \begin{aligned}
+# R_1 &= \frac{p(\tilde G)}{p(G)}\, (N \hat r)^{\pm 1}\,
+#   \frac{Q(G \mid \tilde G, \tilde K)}{Q(\tilde G \mid G, K)}, \\
+# R_2 &= (N^0 \hat r)^{\mp 1}.
+# \end{aligned} \tag{8.1}
 # $$
 #
-# All we did was to multiply and divide by $\hat r$. **Delayed acceptance**
-# ([Christen and Fox, 2005](../../docs/references.md#christen-2005)) tests the factors in turn:
+# **Delayed acceptance** ([Christen and Fox, 2005](../../docs/references.md#christen-2005)) tests
+# the two in turn:
 #
 # 1. *Promote* the move with probability $1 \wedge R_1$. If it fails, stop.
-# 2. Draw $K^0$, and accept with probability $1 \wedge R_2$.
+# 2. Draw $K^0$ from the prior of $\tilde G$, and accept with probability $1 \wedge R_2$.
 #
-# ## Why the target is unchanged
-#
-# Detailed balance asks only that the chance of accepting a move, over the chance of accepting its
-# reverse, be the full ratio. Reversing the swap turns $R_1$ into $1/R_1$ and $R_2$ into $1/R_2$,
-# and $(1 \wedge x) / (1 \wedge 1/x) = x$ for every positive $x$. So
-#
-# $$
-# \frac{(1 \wedge R_1)(1 \wedge R_2)}{(1 \wedge 1/R_1)(1 \wedge 1/R_2)} = R_1 R_2, \tag{8.2}
-# $$
-#
-# and $\hat r$ has cancelled. We used two facts about it: it is positive, and it is the *same
-# number* for adding an edge as for removing it again. Common neighbours pass that test, since the
-# flip does not change them. Degrees would not, which is why (6.4) counts them without the edge.
-#
-# $R_1$ is the paper's $\hat R_{\text{DA}}$, its equation 13. Its Algorithm 2 writes the second
-# stage as the full ratio times $(1 \wedge 1/R_1) / (1 \wedge R_1)$. By the identity above that is
-# the full ratio over $R_1$, which is $R_2$. In this form one can see that **the second stage
-# involves neither the data nor the proposal**. It asks only whether $1/N^0$, the exchange
-# algorithm's stand-in for $r$, agrees with $\hat r$.
+# For our one edge the proposal is always the flip, so the $Q$s are 1.
 
 
 # %%
-def chances(t, r_hat, N_adding, N_removing):
+def chances(T, r_hat, N_adding, N_removing):
     """Return the chances of adding and of removing, each as (stage 1, stage 2 for each draw)."""
-    adding = min(1, t * r_hat), np.minimum(1, 1 / (N_adding * r_hat))
-    removing = min(1, 1 / (t * r_hat)), np.minimum(1, N_removing * r_hat)
+    adding = min(1, T * r_hat), np.minimum(1, 1 / (N_adding * r_hat))
+    removing = min(1, 1 / (T * r_hat)), np.minimum(1, N_removing * r_hat)
     return adding, removing
 
 
+assert np.allclose(chances(T, 1 / 4, 5.0, 5.0), [(0.05, 0.8), (1, 1)])  # The square above.
+
 # %% [markdown]
+# ## Why the target is unchanged
+#
+# The chance of passing both tests is not always $1 \wedge R_1 R_2$. With $R_1 = 2$ and
+# $R_2 = 1/2$, say, it is one half where a single test would always accept. So this is a different
+# chain, and needs its own proof. That takes three steps.
+#
+# **1. What detailed balance asks.** The flow along a move must equal the flow back. Each flow is
+# the target, times the chance of proposing, times the chance $\alpha$ of accepting. The first two
+# of these make up the Metropolis–Hastings ratio, which on the augmented target (5.3) is $R_1 R_2$.
+# So all that is asked is $\alpha_{\text{forwards}} / \alpha_{\text{back}} = R_1 R_2$. The usual
+# rule is only one way to get it.
+#
+# **2. The way back.** The reverse move swaps the two graphs again, with the same rest of $K$ and of
+# $K^0$. So $N$ and $N^0$ are the same numbers, the signs in (8.1) change, and the $Q$s trade
+# places. Its two ratios are $1/R_1$ and $1/R_2$.
+#
+# **3. One identity.** For $x \le 1$, $(1 \wedge x) / (1 \wedge 1/x)$ is $x/1$, and for $x > 1$ it
+# is $1/(1/x)$. Either way it is $x$. Use that twice:
+#
+# $$
+# \frac{\alpha_{\text{forwards}}}{\alpha_{\text{back}}}
+# = \frac{(1 \wedge R_1)(1 \wedge R_2)}{(1 \wedge 1/R_1)(1 \wedge 1/R_2)} = R_1 R_2. \tag{8.2}
+# $$
+#
+# Drawing $K^0$ late changes nothing, because the first test does not look at it.
+#
+# In the product $R_1 R_2$, $\hat r$ has cancelled. We used just two facts about it. It is positive,
+# and in step 2 it is the *same number* for adding an edge as for removing it again. A count of
+# common neighbours passes that test, since the flip does not change it. Degrees would not, which is
+# why (6.4) counts them without the edge.
+#
+# $R_1$ is the paper's $\hat R_{\text{DA}}$, its equation 13. Its Algorithm 2 writes the second
+# stage as the full ratio times $(1 \wedge 1/R_1) / (1 \wedge R_1)$. By the identity that is the
+# full ratio over $R_1$, which is $R_2$. In our form one can see that **the second stage involves
+# neither the data nor the proposal**. It asks only whether $1/N^0$, the exchange algorithm's
+# stand-in for $r$, agrees with $\hat r$.
+#
 # ## Check: any guess gives the same odds
 #
-# As in notebook 5, the chance of adding over the chance of removing must be $t\,r$. We try guesses
-# from ten times too small to ten times too large. The control leaves out the second stage.
+# A chain that flips this one edge holds it at the odds (chance of adding) / (chance of removing),
+# each averaged over the auxiliary draw. That must be $T r$, with $r$ from the constants themselves.
+# We try guesses from ten times too small to ten times too large, for our poor edge and for a good
+# one. The control leaves out the second stage.
 
 # %%
-df, identity, t = 3.0, np.eye(4), 0.2
-G_plus = small.cycle(4)
-G_minus = small.flip(G_plus, 2, 3)
 log_I_plus, se = enumeration.log_normaliser(G_plus, df, identity, draws=1_000_000)
 r = np.exp(enumeration.log_normaliser(G_minus, df, identity)[0] - log_I_plus)
-true_odds = Estimate(t * r, t * r * se)
-
 N_adding, N_removing = (
     small.prior_bayes_factors(small.prior_draws(G, df, 50_000, rng)) for G in (G_plus, G_minus)
 )
 
-guesses = r * np.geomspace(0.1, 10, 12)
-both, first_only, moves, draws = [], [], [], []
-for r_hat in guesses:
-    (add_1, add_2), (remove_1, remove_2) = chances(t, r_hat, N_adding, N_removing)
-    add, remove = average(add_1 * add_2), average(remove_1 * remove_2)
+
+def chain_odds(adding, removing):
+    """Return the odds at which the chain holds the edge, with their standard error."""
+    add, remove = average(adding[0] * adding[1]), average(removing[0] * removing[1])
     odds = add.value / remove.value
-    odds = Estimate(odds, odds * np.hypot(add.se / add.value, remove.se / remove.value))
-    assert odds.distance(true_odds) < LIMIT
-    assert true_odds.distance(add_1 / remove_1) > LIMIT
-    both.append(odds.value)
-    first_only.append(add_1 / remove_1)
-    moves.append((add.value + t * r * remove.value) / (1 + t * r))
-    draws.append((add_1 + t * r * remove_1) / (1 + t * r))
+    return Estimate(odds, odds * np.hypot(add.se / add.value, remove.se / remove.value))
+
+
+guesses = r * np.geomspace(0.1, 10, 12)
+for evidence in (T, 20.0):
+    true_odds = Estimate(evidence * r, evidence * r * se)
+    for r_hat in guesses:
+        adding, removing = chances(evidence, r_hat, N_adding, N_removing)
+        assert chain_odds(adding, removing).distance(true_odds) < LIMIT
+        assert true_odds.distance(adding[0] / removing[0]) > LIMIT
 
 # %% [markdown]
-# The same calculation shows what is saved. Without the delay, every proposal costs one draw.
+# ## What is saved, and what is lost
+#
+# The same chances tell us the cost. The chain spends a share $T r / (1 + T r)$ of its time with the
+# edge, proposing to remove it, and the rest of its time proposing to add it. Weighted in that way,
+# the chance of passing the first stage is the number of auxiliary draws for each proposal, and the
+# chance of passing both is the number of moves. Without the delay every proposal costs one draw.
+
 
 # %%
-undelayed = 2 * np.minimum(1, t / N_adding).mean() / (1 + t * r)
-best = np.argmin(np.abs(guesses - r))
-print(f"draws for each accepted move: {1 / undelayed:.1f} without delay,", end=" ")
-print(f"{draws[best] / moves[best]:.1f} with a good guess")
+def long_run(adding, removing):
+    """Average two chances over the time that the chain spends without the edge, and with it."""
+    return (np.mean(adding) + T * r * np.mean(removing)) / (1 + T * r)
 
+
+assert np.isclose(long_run(1, 1), 1) and np.isclose(long_run(0, 1) / long_run(1, 0), T * r)
+
+undelayed = long_run(np.minimum(1, T / N_adding), np.minimum(1, N_removing / T))
+both, first_only, moves, draws = [], [], [], []
+for r_hat in [*guesses, 1 / 4]:
+    adding, removing = chances(T, r_hat, N_adding, N_removing)
+    both.append(chain_odds(adding, removing).value)
+    first_only.append(adding[0] / removing[0])
+    moves.append(long_run(adding[0] * adding[1], removing[0] * removing[1]))
+    draws.append(long_run(adding[0], removing[0]))
+assert max(moves) < 1.01 * undelayed and moves[-1] > 0.8 * undelayed
+print(f"draws for each accepted move: {1 / undelayed:.1f} without delay,", end=" ")
+print(f"{draws[-1] / moves[-1]:.1f} with the guess 1/4")
+
+# %%
 fig, (left, right) = plt.subplots(1, 2, figsize=(8, 3.3))
-left.axhline(t * r, color=style.BLACK, linewidth=1, label="true odds")
-left.loglog(guesses / r, both, "o", color=style.COLOURS["delayed"], label="both stages")
-left.loglog(guesses / r, first_only, "x", color=style.COLOURS["broken"], label="first stage only")
+off, colours = guesses / r, style.COLOURS
+left.axhline(T * r, color=style.BLACK, linewidth=1, label="true odds")
+left.loglog(off, both[:-1], "o", color=colours["delayed"], label="both stages")
+left.loglog(off, first_only[:-1], "x", color=colours["broken"], label="first stage only")
 left.set(ylabel="odds of the edge in the chain", title="The target")
 right.axhline(1, color=style.BLACK, linewidth=1)
-right.loglog(guesses / r, np.array(moves) / undelayed, "o-", ms=4, label="moves accepted")
-right.loglog(guesses / r, draws, "s-", ms=4, label="auxiliary draws")
+right.loglog(off, np.array(moves[:-1]) / undelayed, "o-", ms=4, label="moves accepted")
+right.loglog(off, draws[:-1], "s-", ms=4, label="auxiliary draws")
 right.set(ylabel="relative to no delay", ylim=(0.02, 1.3), title="The cost")
 for ax in (left, right):
     ax.set_xlabel(r"$\hat r / r$")
@@ -126,53 +207,95 @@ for ax in (left, right):
 plt.show()
 
 # %% [markdown]
-# Delay can only lower the acceptance rate, because
-# $(1 \wedge R_1)(1 \wedge R_2) \le 1 \wedge R_1 R_2$. With a good guess it loses a small share of
-# the moves and saves most of the draws. For this edge, a guess that is too small loses moves, and
-# one that is too large wastes draws. Neither moves the target.
+# On the left, the chain with both stages sits on the true odds whatever the guess, and the control
+# simply believes it. On the right, a good guess loses a small share of the moves and saves most of
+# the draws. For this edge, a guess that is too small loses moves, because good additions fail the
+# first test. One that is too large wastes draws, on additions that the second test must turn away.
+#
+# Delay can never raise the acceptance rate (exercise 1). What it raises is the number of moves for
+# a given amount of work, and it does so most when most proposals are poor.
 #
 # ## The second stage is not optional
 #
 # Since $\hat r$ is often close, it is tempting to stop after the first stage and never draw from
-# the prior at all. To see what that does, take the data away. With even prior odds, a correct chain
-# must then hold half of the possible edges. Here are many chains side by side, each visiting the
-# pairs in turn and choosing the edge at the odds $N \hat r$.
+# the prior at all. Four nodes would hardly show the harm, and a large graph cannot be enumerated.
+# But there is a test that works at any size: **take the data away**. The posterior is then the
+# prior, which we know. With even prior odds, a correct chain holds half of the possible edges.
+#
+# The sampler below trusts $\hat r$. It visits the pairs in turn, chooses the edge at the odds
+# $N \hat r$, and redraws the corner of the factor by (2.5) and (3.2). With $D^* = I$ we have
+# $\mu = 0$, so $N = \sqrt{2\pi}\, \Phi_{ii} \exp(\phi_0^2 / 2)$. The first axis of each array holds
+# many chains, which run side by side.
 
 
 # %%
+def approximate_log_odds(G, i, j, pivot, phi_0):
+    half = (df + np.sum(G[:, i] & G[:, j], axis=1)) / 2
+    log_r_hat = gammaln(half) - gammaln(half + 0.5) - np.log(2 * np.sqrt(np.pi))
+    return np.log(np.sqrt(2 * np.pi) * pivot) + phi_0**2 / 2 + log_r_hat
+
+
 def trusting_sweep(K, G):
-    for i, j in zip(*np.triu_indices(K.shape[1], 1), strict=True):
+    for i, j in combinations(range(K.shape[1]), 2):
         order = np.r_[np.delete(np.arange(K.shape[1]), [i, j]), i, j]
         Phi = np.linalg.cholesky(K[:, order][:, :, order]).mT
         pivot, c = Phi[:, -2, -2], np.sum(Phi[:, :-2, -2] * Phi[:, :-2, -1], axis=1)
-        half = (df + np.sum(G[:, i] & G[:, j], axis=1)) / 2
-        log_odds = np.log(pivot / np.sqrt(2)) + (c / pivot) ** 2 / 2  # log N, and r-hat's constant.
-        log_odds += gammaln(half) - gammaln(half + 0.5)
-        G[:, i, j] = G[:, j, i] = present = rng.random(len(K)) < expit(log_odds)
+        present = rng.random(len(K)) < expit(approximate_log_odds(G, i, j, pivot, -c / pivot))
         entry = np.where(present, rng.standard_normal(len(K)), -c / pivot)
+        G[:, i, j] = G[:, j, i] = present
         K[:, i, j] = K[:, j, i] = np.where(present, c + pivot * entry, 0.0)
         K[:, j, j] = np.sum(Phi[:, :-2, -1] ** 2, axis=1) + entry**2 + rng.chisquare(df, len(K))
-    Sigma = np.linalg.inv(K)  # Node 0 never comes last above, so it gets (3.2) here.
-    K[:, 0, 0] += rng.chisquare(df, len(K)) - 1 / Sigma[:, 0, 0]
-    return G.sum(axis=(1, 2)) / 2
+    # Node 0 never comes last above, so its pivot is redrawn here, by (3.1) and (3.2).
+    K[:, 0, 0] += rng.chisquare(df, len(K)) - 1 / np.linalg.inv(K)[:, 0, 0]
 
 
-p, chains = 20, 30
-K, G = np.tile(3 * np.eye(p), (chains, 1, 1)), np.zeros((chains, p, p), dtype=bool)
-trusting = np.array([trusting_sweep(K, G) for _ in range(40)])[10:]
-expected = p * (p - 1) / 4
+def trusting_chains(p, chains, sweeps):
+    """Start from the empty graph; return the last K, and the number of edges after each sweep."""
+    K, G = np.tile(3 * np.eye(p), (chains, 1, 1)), np.zeros((chains, p, p), dtype=bool)
+    sizes = []
+    for _ in range(sweeps):
+        trusting_sweep(K, G)
+        sizes.append(pairs(G).sum(axis=1))
+    return K, np.array(sizes)
+
+
+# %% [markdown]
+# Before we blame $\hat r$ for anything, we must know that the code is right. On three nodes every
+# graph is decomposable, so $\hat r = r$ and this sampler is exact. It must hold $3/2$ edges on
+# average. By (1.4), $K_{jj}$ must have the mean $\delta + 1$, since a node has one neighbour on
+# average, and by (3.2) $1/\Sigma_{jj}$ must have the mean $\delta$.
+
+# %%
+K = small.precision()
+by_definition = literal.log_bayes_factor(K, identity, 2, 3) + np.log(1 / 4)
+assert np.isclose(approximate_log_odds(G_plus[None], 2, 3, 2.0, -0.25), by_definition)
+
+K, sizes = trusting_chains(p=3, chains=10_000, sweeps=8)
+assert average(sizes[-1]).distance(3 / 2) < LIMIT
+assert average(K.diagonal(axis1=1, axis2=2)).distance(df + 1) < LIMIT
+assert average(1 / np.linalg.inv(K).diagonal(axis1=1, axis2=2)).distance(df) < LIMIT
+
+# %% [markdown]
+# It passes. Now twenty nodes, which have 190 pairs.
+
+# %%
+p, expected = 20, 95
+trusting = trusting_chains(p, chains=30, sweeps=40)[1][10:]
 found = average(trusting.mean(axis=0))
-print(f"edges: {found.value:.1f} ± {found.se:.1f}, but the prior mean is {expected:.0f}")
+print(f"edges: {found.value:.1f} ± {found.se:.1f}, but the prior mean is {expected}")
 assert found.value > expected + LIMIT * found.se
 
 # %% [markdown]
-# There are too many edges, as [notebook 6](06_approximation.ipynb) predicted.
+# There are too many edges, as [notebook 6](06_approximation.ipynb) predicted: $\hat r$ is never
+# below $r$, so it errs in favour of every edge at once. A longer run would only measure the wrong
+# answer more precisely.
 #
 # ## The package
 #
 # The compiled sampler faces the same test, with both stages. Graphs like these are mostly too dense
 # for exact prior draws, so this also tests the approximate ones that
-# [notebook 9](09_gwishart.ipynb) describes.
+# [notebook 9](09_gwishart.ipynb) describes. Under the prior the number of edges is binomial, and
+# the figure compares whole distributions.
 
 # %% tags=["nbval-ignore-output"]
 no_data, counts = run(wwa.WWA(informed=False), np.empty((0, p)), 15_000, seed=8)
@@ -192,8 +315,9 @@ ax.legend()
 plt.show()
 
 # %% [markdown]
-# With data it must match the enumeration for any guess, even $\hat r = 1$, which is about four
-# times too large. The legend gives the share of the proposals that paid for a draw.
+# With data it must match the enumeration for any guess. We try (6.3), which the package calls
+# `"mohammadi"`, and the `"constant"` $\hat r = 1$, which is at least four times too large. The
+# legend gives the share of the proposals that paid for a draw.
 
 # %% tags=["nbval-ignore-output"]
 Y = small.observations()
@@ -215,9 +339,53 @@ plt.show()
 # %% [markdown]
 # ## What comes next
 #
-# The two refinements overlap. An informed proposal already picks moves that pass the first stage,
-# so with both switched on, the delay has little left to reject; the
-# [cycle experiment](../experiments/cycle_costs.ipynb) measures each on its own.
+# The two refinements overlap, because both use $\hat R$ to avoid poor flips. With a locally
+# balanced proposal, $R_1$ is just the last two factors of (7.1), so the first stage has only those
+# left to test. The [cycle experiment](../experiments/cycle_costs.ipynb) measures each refinement on
+# its own.
 #
-# Either way, a promoted move needs one draw from the prior, and everything here assumed that the
-# draw is exact. [Notebook 9](09_gwishart.ipynb) shows how to make it.
+# Either way, a promoted move needs one draw from the prior, and the proof assumed that the draw is
+# exact. [Notebook 9](09_gwishart.ipynb) shows how to make it.
+#
+# ## Exercises
+#
+# ### Exercise 1
+#
+# Show that $(1 \wedge R_1)(1 \wedge R_2) \le 1 \wedge R_1 R_2$. When are the two sides equal?
+#
+# <details><summary>Solution</summary>
+#
+# If both ratios are at least 1, both sides are 1. If both are at most 1, both sides are $R_1 R_2$.
+# Otherwise one ratio is below 1, and the left side is that ratio. The other is above 1, so the
+# product is larger, and so is 1. Moves are lost only when the two stages disagree.
+#
+# </details>
+#
+# ### Exercise 2
+#
+# Someone proposes to save work by skipping the first stage's random number: promote a move if
+# $R_1 > 0.1$, reject it otherwise, and give promoted moves the full exchange test. What does that
+# chain do with our edge, which has $T \hat r = 0.05$?
+#
+# <details><summary>Solution</summary>
+#
+# Adding has $R_1 = 0.05$ and is never promoted. Removing has $R_1 = 20$ and always is. So with this
+# rest of $K$ the edge goes and never returns, although its true odds are about 1 to 20. A screen
+# may make a move rare, but it must not shut one direction and leave the other open.
+#
+# </details>
+#
+# ### Exercise 3
+#
+# Break the condition of step 2. Use the guess $1/4$ when adding and $1/8$ when removing, as a
+# formula might that counted the edge itself in the degrees. Compute the odds at which the chain
+# holds our edge. Is it held too often or too seldom?
+
+# %% tags=["hide-cell"]
+adding = chances(T, 1 / 4, N_adding, N_removing)[0]
+removing = chances(T, 1 / 8, N_adding, N_removing)[1]
+odds = chain_odds(adding, removing)
+# Removals pass the first stage with either guess, and the smaller one fails more of them in the
+# second. So the edge is held too often.
+print(f"odds in the chain {odds.value:.3f}, true odds {T * r:.3f}")
+assert odds.value > T * r + LIMIT * odds.se

@@ -140,10 +140,10 @@ plt.show()
 # model** records this in a graph $G$, with a node for each variable and an edge for each pair whose
 # partial correlation is not zero.
 #
-# The trouble is that a sample does not give exact zeros. In the picture above, age and disease look
-# unlinked, and BMI and disease linked. But what of BMI and fat? We could fix a threshold, but the
-# graph would then depend on our choice, and would look equally sure of a pair just above it and a
-# pair far above it.
+# The trouble is that a sample does not give exact zeros: the 0.00 above is rounded. Age and disease
+# look unlinked, and BMI and disease linked. But what of BMI and fat? We could fix a threshold, but
+# the graph would then depend on our choice, and would look equally sure of a pair just above it and
+# a pair far above it.
 #
 # The Bayesian answer is to treat the graph as unknown. Give every graph a prior probability, weigh
 # it by how well it explains the table, and report for each pair the total posterior probability of
@@ -182,9 +182,9 @@ assert probability[sugar, disease] < 0.1 < probability[names.index("BMI"), names
 # ## Watch the evidence arrive
 #
 # Before any data, each edge has the probability one half. Move the slider, or press Play, to give
-# the method more and more of the patients. With a few rows it is unsure of nearly everything, and
-# says so. With more, the strong edges settle first. The weak ones can move a long way in either
-# direction before they do.
+# the method more and more of the patients. With ten of them most edges are in doubt, and some that
+# look likely will fade: follow the one between BMI and fat. As the rows add up, most of the
+# probabilities move towards 0 or 1.
 
 # %% tags=["hide-input", "nbval-ignore-output"]
 fig, axes = plt.subplots(1, 2, figsize=(8, 3.5))
@@ -218,12 +218,13 @@ play.slider(fig, first_patients, [10, 20, 40, 80, 160, 300, n], "patients")
 # (WWA) of [van den Boom, Beskos and De Iorio (2022)](../../docs/references.md#van-den-boom-2022),
 # "the paper" from here on.
 #
-# | notebooks | what they build |
-# |---|---|
-# | [1](01_model.ipynb) | the model, and the integrals that make it hard |
-# | [2](02_cholesky.ipynb) to [5](05_exchange.ipynb) | a correct chain that never computes those integrals |
-# | [6](06_approximation.ipynb) to [10](10_algorithm.ipynb) | the paper's ways to make it fast, and the whole algorithm |
-# | [11](11_nodewise.ipynb) onwards | what the package adds to the paper, including the sampler used above |
+# - [Notebook 1](01_model.ipynb) sets up the model, and the integrals that make it hard.
+# - Notebooks [2](02_cholesky.ipynb) to [5](05_exchange.ipynb) build a correct chain that never
+#   computes those integrals.
+# - Notebooks [6](06_approximation.ipynb) to [10](10_algorithm.ipynb) make it fast, and arrive at
+#   the paper's algorithm.
+# - From [notebook 11](11_nodewise.ipynb) on come the package's additions, among them the sampler
+#   that we used above.
 #
 # The symbols are listed under [notation](../../docs/notation.md). If you only want a graph for a
 # table of your own, go straight to [Analyse your own data](../applications/your_own_data.ipynb).

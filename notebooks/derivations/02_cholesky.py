@@ -278,12 +278,12 @@ play.slider(fig, draw_entry, np.arange(-4, 3) / 4, "the entry (2, 3)")
 # rows of $\mathcal O$ are the same in both graphs. So are the integral over $\Phi_{jj}$ and the
 # "terms in the rest". Only two factors differ:
 #
-# | | in $G^+$ | in $G^-$ |
-# |---|---|---|
-# | the power of $\Phi_{ii}$ | $\nu_i = 1$, so $\Phi_{ii}^{\delta}$ | $\nu_i = 0$, so $\Phi_{ii}^{\delta - 1}$ |
-# | the curve $\exp\{-\tfrac12 D_{jj} (\Phi_{ij} - \mu)^2\}$ | its area, $\sqrt{2\pi / D_{jj}}$ | its height at $\phi_0$ |
+# 1. **The power of $\Phi_{ii}$.** In $G^+$ node $i$ has a later neighbour, so $\nu_i = 1$ and the
+#    power is $\delta$. In $G^-$ it has none, and the power is $\delta - 1$.
+# 2. **The bell curve** $\exp\{-\tfrac12 D_{jj} (\Phi_{ij} - \mu)^2\}$. In $G^+$ it is integrated,
+#    which gives its area, $\sqrt{2\pi / D_{jj}}$. In $G^-$ it is evaluated at $\phi_0$.
 #
-# Divide the column for $G^+$ by that for $G^-$. The result is the **conditional Bayes factor**, the
+# Divide the weight in $G^+$ by that in $G^-$. The result is the **conditional Bayes factor**, the
 # paper's equation 2:
 #
 # $$

@@ -263,6 +263,7 @@ axes[0].errorbar(T * r, right.value, 2 * right.se, fmt="o", ms=4, label="propose
 colour = style.COLOURS["broken"]
 axes[0].errorbar(T * r, wrong.value, 2 * wrong.se, fmt="x", color=colour, label="current graph")
 axes[0].set(ylabel="the $r$ that the chain acts on", title="Where $K^0$ comes from")
+axes[0].set_ylim(top=0.34)
 odds = np.geomspace(T[0], T[-1], 200) * r
 axes[1].plot(odds, np.minimum(1, odds), color=style.BLACK, linewidth=1, label="$r$ known")
 axes[1].plot(T * r, adding.value, "o", ms=4, label="exchange")

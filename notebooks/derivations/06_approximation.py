@@ -119,16 +119,16 @@ def draw_shadow(entry):
     Phi = np.linalg.cholesky(small.precision()).T
     Phi[0, 1], Phi[:2, 3] = entry, np.sqrt(1.25) * np.array([-2, entry]) / np.hypot(2, entry)
     pictures.draw_graph(axes[0], small.cycle(4), "$G^+$", dashed=[(2, 3)])
-    pictures.draw_matrix(axes[1], Phi, r"$\Phi$", {style.SKY: cells[0], style.ORANGE: cells[1]})
+    pictures.draw_matrix(axes[1], Phi, r"$\Phi$", {style.GREEN: cells[0], style.PURPLE: cells[1]})
     ax, (across, up) = axes[2], Phi[:2, 3]
     ax.plot([across, 0], [up, up], ":", color=style.BLACK)
     ax.plot([0, 0], [0, up], color=style.BLACK, lw=8, alpha=0.3, solid_capstyle="butt")
     ax.text(0.12, up / 2, "shadow" if up else "no shadow", va="bottom")
-    for tip, colour, node in [(Phi[:2, 2], style.BLUE, "i"), (Phi[:2, 3], style.VERMILION, "j")]:
+    for tip, colour, node in [(Phi[:2, 2], style.GREEN, "i"), (Phi[:2, 3], style.PURPLE, "j")]:
         ax.axline((0, 0), tip, color=colour, linewidth=0.7)
         ax.annotate("", tip, (0, 0), arrowprops={"color": colour, "width": 1, "headwidth": 7})
-        ax.text(tip[0] + 0.08, tip[1] + 0.12, rf"$\psi_{node}$", color=colour)
-        ax.text(*(-1.05 * tip + [0.08, 0.1]), f"$V_{node}$", color=colour)
+        ax.text(*(tip + [-0.4, 0.1]), rf"$\psi_{node}$")
+        ax.text(*(-1.15 * tip + [0.12, -0.15]), f"$V_{node}$")
     ax.set(xlim=(-1.6, 1.6), ylim=(-1.4, 1.4), xlabel="row 0", ylabel="row 1", aspect="equal")
     ax.set_title(rf"$\rho^2$ = {entry**2 / (4 + entry**2):.2f}")
 

@@ -66,6 +66,12 @@ def draw_weights(
     ax.margins(0.12, 0.08)
 
 
+def _number(value: float) -> str:
+    """Write two decimals, or fewer if that is exact, so that "0" means zero."""
+    rounded = round(value, 2) + 0
+    return format(rounded, "g" if np.isclose(value, rounded) else ".2f").replace("-", "−")
+
+
 def draw_matrix(
     ax: Axes,
     entries: np.ndarray,
@@ -79,8 +85,8 @@ def draw_matrix(
         image[mask] = 0.4 + 0.6 * np.array(to_rgb(colour))
     ax.pcolormesh(*(np.arange(size + 1) - 0.5 for size in entries.shape[::-1]), image, ec="white")
     for (row, column), entry in np.ndenumerate(entries):
-        text = entry if isinstance(entry, str) else f"{round(entry, 2) + 0:g}".replace("-", "−")
-        ax.text(column, row, text, ha="center", va="center_baseline")
+        text = entry if isinstance(entry, str) else _number(entry)
+        ax.text(column, row, text, ha="center", va="center_baseline", fontsize=9)
     for axis, size in zip((ax.yaxis, ax.xaxis), entries.shape, strict=True):
         axis.set_ticks(range(size), [str(name) for name in names or range(size)])
     ax.set(title=title, aspect="equal", ylim=(len(entries) - 0.5, -0.5))

@@ -49,7 +49,7 @@ def slider(
             ax.clear()
         draw(value)
         frames.append(
-            f'<img src="data:image/png;base64,{_encode(canvas)}" alt="{name}: frame {number + 1}"'
+            f'<img src="data:image/webp;base64,{_encode(canvas)}" alt="{name}: frame {number + 1}"'
             f' style="max-width: 100%; height: auto"{" hidden" if number else ""}>'
         )
         figure.set_layout_engine("none")
@@ -64,9 +64,9 @@ def slider(
 
 
 def _encode(canvas: FigureCanvasAgg) -> str:
-    """Draw the figure as a PNG with a palette, which takes a third of the space."""
+    """Draw the figure as a lossless WebP image, which is smaller than a PNG."""
     pixels, size = canvas.print_to_buffer()
     image = Image.frombytes("RGBA", size, pixels).convert("RGB")
     stream = io.BytesIO()
-    image.quantize(128, Image.Quantize.FASTOCTREE).save(stream, "png")
+    image.save(stream, "webp", lossless=True, method=1, quality=25)
     return base64.b64encode(stream.getvalue()).decode()

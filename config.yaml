@@ -17,7 +17,7 @@ mpi:
 
 # The benchmark notebook's race between samplers. A unit of effort is about a CPU minute.
 nodewise:
-  effort: {quick: 1, ci: 0.1, recorded: 1, paper: 30}
+  effort: {quick: 0.5, ci: 0.1, recorded: 1, paper: 30}
 
 # The paper's experiments; docs/reproducing.md describes them. Under `lengths`, a pattern for
 # data/sampler/draws gives its chains [warm-up, kept] iterations. The last pattern that matches
@@ -88,7 +88,6 @@ experiments:
         "*/nodewise/*": [300, 6000]
   quick:
     cycle_costs:
-      replicates: 3
       lengths:
         "*": [200, 1500]
         "cycle20/*/lenkoski": [20, 200]
@@ -122,6 +121,7 @@ experiments:
       lengths:
         "cycle10/*": [500, 6000]
         "cycle100/*": [10000, 6000]
+        "cycle100/cl/*": [1000, 1000]
         "cycle100/delayed/lenkoski": [60, 20]
         "cycle100/bdgraph/*": null
     prior_bias: {lengths: {"*/lenkoski": [20, 200], "*/auto": [200, 4000], "*/own": [100, 800]}}

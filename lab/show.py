@@ -125,7 +125,11 @@ def gain_table(run: Run) -> None:
         {"Draws": DRAWS[gwishart], "Change": change}
         | {
             title: str(runs.compare(run, data, before, after, gwishart, column))
-            for column, title in [("iteration", "Iteration"), ("tau", "Mixing"), ("cost", "Cost")]
+            for column, title in [
+                ("iteration", "Faster iteration"),
+                ("tau", "Faster mixing"),
+                ("cost", "Cheaper sample"),
+            ]
         }
         for gwishart in runs.TIMING
         for change, before, after in [

@@ -3,10 +3,18 @@
 BOOK = "results/book/index.html"
 
 
+def book_notebooks(wildcards):
+    """At the scale `ci`, a notebook without parameters is taken as stored: the tests run it."""
+    return [
+        f"notebooks/{name}.ipynb" if SCALE == "ci" and not given["parameters"] else executed
+        for (name, given), executed in zip(NOTEBOOKS.items(), EXECUTED)
+    ]
+
+
 rule book:
     input:
         PACKAGE,
-        notebooks=EXECUTED,
+        notebooks=book_notebooks,
         pages=files("README.md", "data/README.md", "docs/**/*.*"),
         frame=files("book/*.*", "book/static/*"),
     output:

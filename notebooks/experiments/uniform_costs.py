@@ -47,8 +47,8 @@ for run in experiment:
 #
 # The changes are those of [the cycle experiment](cycle_costs.ipynb). With Lenkoski's draws,
 # redrawing $K$ once an iteration only halves an iteration's time, as it would if a draw from the
-# prior cost as much as one from the posterior. And here DCBF too tries a removal half the time, so
-# the first change brings no clear gain in mixing.
+# prior cost as much as one from the posterior. Here DCBF too tries a removal half the time. With
+# our draws, all that the first change gains is time, and delayed acceptance adds nothing clear.
 #
 # With half of all edges present, [the factor](../derivations/07_informed_proposal.ipynb) that
 # hinders the informed proposal on a ring is near 1. More of its proposals are accepted, and with

@@ -22,8 +22,9 @@ import wwa
 from lab import provenance
 from lab.launch import python_on_ranks
 from support import datasets
-from wwa._fit.plan import one_blas_thread
-from wwa._runner.team import Team, assemble
+from wwa._runner.assembly import assemble
+from wwa._runner.blas import one_blas_thread
+from wwa._runner.team import Team
 
 SIZES = (25, 50, 100, 200, 350, 500, 1000)
 TURNS = 11
@@ -68,16 +69,16 @@ def shared_scan(team: Team, p: int) -> list[dict[str, Any]]:
     serial, shared = (
         sampler.init(Y.T @ Y, len(Y), edge_prior=2 / (p - 1), graph=K != 0, seed=p) for _ in "12"
     )
-    exchange = team.exchange([range(2)], p)
+    exchange = team.shared_scan([range(2)], p)
     assert exchange is not None
-    shared._split_scan(exchange.rank, exchange.size, exchange.address)
+    sampler.share_scan(shared, exchange.rank, exchange.size, exchange.address)
     exchange.agree(1, 0)
 
     def step(state: wwa.State, count: int) -> None:
         sampler.step(state, iterations=count)
 
     def scan(state: wwa.State, count: int) -> None:
-        state._scan(count)
+        sampler.repeat_scan(state, count)
 
     rows = []
     for name, work, trial in (("iteration", step, 1), ("scan", scan, 100)):

@@ -56,7 +56,7 @@ def scans() -> pd.DataFrame:
     rows = []
     for p in SIZES:
         state, times = cycle_state(p), 10_000_000 // p**2
-        scan = seconds(partial(state._scan, times)) / times
+        scan = seconds(partial(state.sampler.repeat_scan, state, times)) / times
         calls = max(times // 10, 4)
         cholesky = seconds(partial(factorise, np.asfortranarray(state.K), calls)) / calls
         pairs = p * (p - 1) // 2

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from support import efficiency, simulate
 from support.evidence import pairs
-from wwa.samplers import Sampler, sample_gwishart
+from wwa import Sampler, sample_gwishart
 
 DF = 3.0
 WARMUP = 100
@@ -55,7 +55,7 @@ def no_data(
         blocks = []
         for done in range(0, draws, len(buffer)):
             K = buffer[: draws - done]
-            sampler._advance(state, K)
+            sampler.step(state, iterations=len(K), out=K)
             blocks.append(pd.DataFrame(prior_statistics(K, edge_prior)))
         return blocks
 
@@ -125,7 +125,7 @@ def simulation_based(
                 scatter, n, df=fitted_df, edge_prior=edge_prior, warmup=WARMUP, seed=rng
             )
             sampler.step(state, iterations=WARMUP)
-            sampler._advance(state, chain)
+            sampler.step(state, iterations=len(chain), out=chain)
             K = np.concatenate([truth, chain[THINNING - 1 :: THINNING]])
             for name, values in _test_quantities(K, scatter, n).items():
                 order = np.lexsort((rng.random(RANKS), values))  # ties are broken at random

@@ -14,7 +14,6 @@ from threadpoolctl import threadpool_limits
 
 from lab import bdgraph, problems
 from lab.agenda import Job, entropy
-from wwa.numerics.jit import compile_guard
 from wwa.samplers import CL, DCBF, WWA, Nodewise, Sampler, State
 
 BATCHES = 20  # for the standard errors of the edge probabilities
@@ -25,9 +24,9 @@ _SCANNED_PAIRS = 4_000_000  # about how many it takes to time a scan well
 class _Unscaled(WWA):
     """WWA with √(2π) left out of R̂, as in the authors' code."""
 
-    def _prepare(self, state: State) -> Any:
-        state._chain.prior.table[:] *= 2 * np.pi  # R̂ goes with the inverse root of these
-        return super()._prepare(state)
+    def prepare(self, state: State) -> None:
+        state.chain.prior.table[:] *= 2 * np.pi  # R̂ goes with the inverse root of these
+        super().prepare(state)
 
 
 _SAMPLERS: dict[str, Callable[..., Sampler]] = {
@@ -52,20 +51,19 @@ def _blocks(sampler: Sampler, state: State, iterations: int) -> Iterator[tuple[n
     for done in range(0, iterations, len(buffer)):
         K = buffer[: iterations - done]
         start = time.process_time()
-        sampler._advance(state, K)
+        sampler.step(state, iterations=len(K), out=K)
         yield K, time.process_time() - start
 
 
 def _scan_seconds(sampler: Sampler, state: State) -> float:
     """CPU seconds that an iteration spends on its p + 1 scans, which many cores could share."""
-    if not sampler._shares_scan:
+    if not (isinstance(sampler, WWA) and sampler.shares_scan):
         return 0.0
     p = len(state.graph)
-    with compile_guard():
-        state._scan(1)
+    sampler.repeat_scan(state, 1)
     times = 1 + _SCANNED_PAIRS // p**2
     start = time.process_time()
-    state._scan(times)
+    sampler.repeat_scan(state, times)
     return (p + 1) * (time.process_time() - start) / times
 
 

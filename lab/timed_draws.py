@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 from lab import runs
 from lab.agenda import entropy
 from support import datasets, simulate
+from wwa import sample_gwishart
 from wwa.gwishart.decompose import atom_tree
 from wwa.numerics.graph import new_graph
-from wwa.samplers import sample_gwishart
 
 DRAWS = 10  # on each graph
 METHODS: dict[str, dict[str, Any]] = {

@@ -39,9 +39,9 @@ ONE_OF_EACH = ("nodewise", "wwa", "wwa-delayed-only", "wwa-block", "dcbf")
 class OffByOne(wwa.WWA):
     """The control, which must fail: its auxiliary draws have one degree of freedom too many."""
 
-    def _prepare(self, state):
-        state._chain.ledger.df += 1
-        return super()._prepare(state)
+    def prepare(self, state):
+        state.chain.ledger.df += 1
+        super().prepare(state)
 
 
 def reference(name):

@@ -53,9 +53,10 @@ class Watched(wwa.WWA):
 
     hook = None
 
-    def _advance(self, state, out):
-        Watched.hook(state)
-        super()._advance(state, out)
+    def advance(self, state, iterations, out):
+        if iterations:
+            Watched.hook(state)
+        super().advance(state, iterations, out)
 
 
 @contextmanager

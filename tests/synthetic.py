@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from wwa._results import build_posterior
+from wwa._results import Posterior
+from wwa._results.run import pool
+from wwa._runner.chain_run import Outcome
 from wwa._runner.record import Record
 
 
@@ -60,7 +62,14 @@ def posterior_of(blocks, **changes):
         "warmup_seconds": [1.0] * chains,
         "interrupted": False,
     }
-    return build_posterior([record_of(K, chains) for K in blocks], **description | changes)
+    description |= changes
+    description["names"] = list(description["names"])
+    parts = [description.pop(name) for name in ("counts", "cpu_seconds", "warmup_seconds")]
+    outcomes = [
+        Outcome(record_of(K, chains), counts, {}, *seconds)
+        for K, counts, *seconds in zip(blocks, *parts, strict=True)
+    ]
+    return Posterior(pool(outcomes, **description))
 
 
 HOSTILE_NAMES = [

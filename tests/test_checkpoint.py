@@ -4,6 +4,7 @@
 """
 
 import errno
+import io
 import json
 import shutil
 from pathlib import Path
@@ -18,9 +19,33 @@ import wwa
 from wwa._runner import checkpoint
 from wwa._runner import supervisor as runner
 from wwa._runner.atomic import atomic_path, reserved
+from wwa._runner.chain_run import select
 
 STORED = Path(__file__).with_name("stored")
-STORED_RUN = {"data": table(3, holes=True), "transform": "none", "chains": 1, "draws": 10}
+
+
+def ratings(holes=False):
+    rows = np.random.default_rng(0).integers(1, 8, (40, 5)).astype(float)
+    rows[:, 1:] += rows[:, :-1]
+    if holes:
+        rows[::7, 1] = rows[3::9, 3] = np.nan
+    return rows
+
+
+# What each stored file was written by, with 20 draws.
+STORED_RUNS = {
+    "v1": {"data": table(3, holes=True), "transform": "none", "chains": 1},
+    "v1-plain": {"data": ratings()},
+    "v1-wwa": {"data": ratings(), "sampler": "wwa", "edge_prior": wwa.BetaBernoulli(1, 2)},
+    "v1-imputed": {"data": ratings(holes=True), "rate": 2.0},
+    "v1-copula": {"data": ratings(holes=True), "transform": "copula"},
+    "v1-carried": {
+        "data": ratings(),
+        "sampler": wwa.Nodewise("gibbs"),
+        "edge_prior": wwa.SizePrior(-0.5 * np.arange(11)),
+    },
+    "v2": {"data": table(3, holes=True), "transform": "none", "chains": 1, "rate": "learned"},
+}
 MODELS = {
     "nodewise": {},
     "wwa": {"sampler": wwa.WWA(approximation="learned", gwishart="gibbs")},
@@ -28,6 +53,7 @@ MODELS = {
     "cl": {"sampler": "cl"},
     "missing": {"data": table(holes=True)},
     "copula": {"data": table(holes=True), "transform": "copula"},
+    "learned": {"data": table(holes=True), "rate": "learned", "edge_prior": "learned"},
 }
 
 
@@ -61,9 +87,9 @@ def test_an_extended_run_is_the_unbroken_one(model, path):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_crash_in_warm_up_resumes_to_the_unbroken_run(model, path, monkeypatch):
-    advance = runner.Chain.advance
+    advance = runner.ChainRun.advance
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(runner.Chain, "advance", lambda c, stop: c.iteration < 5 and advance(c))
+        patch.setattr(runner.ChainRun, "advance", lambda c, stop: c.iteration < 5 and advance(c))
         fit(checkpoint=path, warmup=40, **MODELS[model])
     resumed = fit(checkpoint=path, warmup=40, **MODELS[model])
     assert_same(resumed, fit(warmup=40, **MODELS[model]))
@@ -110,6 +136,7 @@ def test_a_finished_run_is_returned_as_it_is(path, finished):
         ({"forced": [("x0", "x1")]}, "edge_prior"),
         ({"df": 4}, r"df \(3.0 there, 4.0 here\)"),
         ({"rate": 2}, "rate"),
+        ({"rate": "learned"}, "models"),
         ({"sampler": "wwa"}, "sampler"),
         ({"sampler": wwa.Nodewise(gwishart="gibbs")}, "sampler"),
         ({"init": "empty"}, "init"),
@@ -142,7 +169,17 @@ def test_damage_is_refused_or_harmless(tmp_path_factory, finished, where, cut):
     except wwa.InputError as error:
         assert "damaged" in str(error) and path.read_bytes() == damaged
     else:
+        assert not cut
         assert_same(resumed, fit(draws=70))
+
+
+@pytest.mark.parametrize("name", ["header", "chain0/state/K", "chain1/record/n_edges"])
+def test_one_changed_bit_in_an_array_is_refused(name, path, finished):
+    with np.load(io.BytesIO(finished)) as archive:
+        place = finished.index(archive[name].tobytes())
+    path.write_bytes(finished[:place] + bytes([finished[place] ^ 1]) + finished[place + 1 :])
+    with pytest.raises(wwa.InputError, match="damaged"):
+        fit(checkpoint=path, draws=70)
 
 
 def test_a_file_of_another_kind_is_kept(path):
@@ -176,14 +213,43 @@ def test_a_later_format_asks_for_an_upgrade(path, finished):
         fit(checkpoint=path)
 
 
-@pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
-def test_the_stored_file_of_each_version_resumes(version, path):
-    shutil.copy(STORED / f"checkpoint-v{version}.npz", path)
+@pytest.mark.parametrize("name", STORED_RUNS)
+def test_a_stored_file_resumes_from_all_that_it_holds(name, path, monkeypatch):
+    shutil.copy(STORED / f"checkpoint-{name}.npz", path)
     with np.load(path) as archive:
-        stored = archive["chain0/record/n_edges"]
-    posterior = fit(checkpoint=path, **STORED_RUN | {"draws": 30})
-    assert posterior.n_edges.shape == (1, 30)
-    np.testing.assert_array_equal(posterior.n_edges[0, :10], stored)
+        stored = select(archive, "chain0/")
+    restored, aim = {}, runner.ChainRun.aim
+
+    def note(chain, *goal):
+        if chain.index == 0:
+            restored.update({key: array.copy() for key, array in chain.to_arrays().items()})
+        aim(chain, *goal)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(runner.ChainRun, "aim", note)
+        posterior = fit(checkpoint=path, draws=30, **STORED_RUNS[name])
+    # Version 1 also stored these, which follow from the settings or last for one move.
+    spare = {f"state/{n}" for n in ("df", "identity", "method", "learns", "mark", "broken")}
+    for key in stored.keys() - spare - {"iteration"}:
+        np.testing.assert_array_equal(restored[key.replace("latent/", "model0/")], stored[key], key)
+    assert posterior.n_edges.shape[1] == 30
+    kept = stored["record/n_edges"]
+    np.testing.assert_array_equal(posterior.n_edges[0, : len(kept)], kept)
+    again = fit(checkpoint=path, draws=40, **STORED_RUNS[name])
+    assert again.settings["fingerprint"] == posterior.settings["fingerprint"]
+
+
+def test_every_format_version_has_a_stored_file():
+    assert {f"v{version + 1}" for version in range(checkpoint.FORMAT_VERSION)} <= set(STORED_RUNS)
+
+
+def test_a_file_system_without_locks_stops_no_fit(path, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_locks)
+    assert_same(fit(checkpoint=path), fit())
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_a_full_disk_costs_neither_the_draws_nor_the_old_file(path, finished, monkeypatch, capsys):
@@ -228,4 +294,4 @@ def test_a_link_stays_a_link(path):
 if __name__ == "__main__":
     target = STORED / f"checkpoint-v{checkpoint.FORMAT_VERSION}.npz"
     target.unlink(missing_ok=True)
-    fit(checkpoint=target, **STORED_RUN)
+    fit(checkpoint=target, draws=20, **STORED_RUNS[f"v{checkpoint.FORMAT_VERSION}"])

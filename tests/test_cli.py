@@ -60,7 +60,7 @@ def test_help_needs_no_numerical_library():
 def test_every_argument_has_a_flag_with_the_same_default():
     flags = vars(make_parser().parse_args(["fit", "data.csv", "--out", "out"]))
     for name, parameter in inspect.signature(wwa.fit).parameters.items():
-        if name not in ("data", "comm"):
+        if name not in ("data", "comm", "model"):
             assert flags[name] == parameter.default
 
 
@@ -131,7 +131,7 @@ def test_flags_give_the_chain_of_their_arguments(flags, options, folder):
     ],
 )
 def test_bad_input_gets_one_message_and_leaves_nothing(flags, named, folder, capsys, monkeypatch):
-    monkeypatch.setattr(runner, "Chain", lambda *_: pytest.fail("A chain was started."))
+    monkeypatch.setattr(runner, "ChainRun", lambda *_: pytest.fail("A chain was started."))
     before = contents(folder.parent)
     assert command(flags) == 2
     error = capsys.readouterr().err

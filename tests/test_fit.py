@@ -154,7 +154,7 @@ def test_memory_does_not_grow_as_draws_times_p_squared():
     ids=lambda value: "-".join(value) if isinstance(value, dict) else "",
 )
 def test_bad_input_is_refused_before_any_chain_starts(options, named, monkeypatch):
-    monkeypatch.setattr(runner, "Chain", lambda *_: pytest.fail("A chain was started."))
+    monkeypatch.setattr(runner, "ChainRun", lambda *_: pytest.fail("A chain was started."))
     with pytest.raises(wwa.InputError, match=named):
         fit(**options)
 
@@ -287,7 +287,7 @@ def test_ctrl_c_does_not_wait_for_the_compiler(monkeypatch):
             release.wait(60)
         outcome.append("compiled")
 
-    monkeypatch.setattr(runner, "Chain", compile_for_long)
+    monkeypatch.setattr(runner, "ChainRun", compile_for_long)
     with pytest.raises(KeyboardInterrupt):
         fit()
     assert not outcome

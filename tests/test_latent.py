@@ -13,7 +13,6 @@ from support.efficiency import standard_error
 from wwa._tables import prepare
 from wwa.models import copula as latent_copula
 from wwa.models import missing as latent_missing
-from wwa.models.base import make_latent
 
 LIMIT = 4.5  # standard errors
 IDENTITY = np.eye(3)
@@ -25,6 +24,13 @@ HOLES = np.array([[0, 0, 0], [1, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [1, 0, 
 RANKS = np.array([range(10), [0, 0, 0, 0, 0, 1, 2, 2, 3, 3], [0] * 7 + [1] * 3], float).T
 
 pytestmark = pytest.mark.filterwarnings("ignore::wwa.DataWarning", "ignore::wwa.ConvergenceWarning")
+
+
+def make_latent(values, transform, rng):
+    model = latent_copula.Copula() if transform == "copula" else latent_missing.MissingValues()
+    data = wwa.Data(np.eye(3), len(values), values, transform in ("center", "standardize"))
+    model.start(data, SimpleNamespace(rng=rng))
+    return model
 
 
 def gaussian_layer(transform, K, rng):
@@ -65,7 +71,7 @@ def geweke(transform, sampler, rate, rounds=3000):
     for t in range(rounds):
         latent = layer(transform, state.K, rng)
         for _ in range(2):
-            scatter, n = latent.update(state)
+            scatter, n = latent.update(state)[:2]
             traces[t] = np.sum(state.K * scatter) / n
             sampler.step(state, scatter, n)
         draws[t] = state.K
@@ -126,7 +132,7 @@ def test_without_a_missing_cell_the_sampler_gets_the_data_of_the_plain_fit(trans
     }[transform]
     plain = prepare(Y, transform=transform)
     state = wwa.Nodewise().init(plain.scatter, plain.n, seed=0)
-    scatter, n = make_latent(values, transform, state.rng).update(state)
+    scatter, n = make_latent(values, transform, state.rng).update(state)[:2]
     assert n == plain.n
     np.testing.assert_allclose(scatter, plain.scatter, rtol=1e-12)
 

@@ -10,14 +10,15 @@ from support.datasets import ROOT
 # A module may import its own part of the package, and the parts on earlier lines.
 LAYERS = [
     {"_errors"},
-    {"_checks"},
+    {"_checks", "_defaults", "_describe"},
     {"numerics"},
     {"priors"},
     {"gwishart"},
     {"samplers"},
     {"models"},
     {"_runner"},
-    {"_tables", "_results"},
+    {"_tables"},
+    {"_results", "_simulate"},
     {"_fit"},
     {"__init__"},
     {"_cli"},
@@ -71,5 +72,5 @@ def test_an_upward_import_is_noticed(text):
 def test_libraries_stay_in_their_layer(module):
     libraries = {name.partition(".")[0] for name in imports_of(module)}
     assert not libraries & {"lab", "support"}
-    if HEIGHT[part_of(module)] <= HEIGHT["samplers"]:
+    if HEIGHT[part_of(module)] <= HEIGHT["models"]:
         assert not libraries & {"matplotlib", "mpi4py", "pandas", "tqdm", "xarray"}

@@ -67,15 +67,16 @@ def test_a_sweep_gives_each_nodes_share_of_the_neighbourhood_weight(p, density, 
     Sigma, work = np.linalg.inv(K), dense.new_workspace(p)
     C = Sigma - np.outer(Sigma[j], Sigma[j]) / Sigma[j, j]
     cov, S = covariance.new_covariance(Sigma, 4), set(np.flatnonzero(G[j]))
-    assert sweep(cov, new_graph(G), dense.pad(rate), j, work)
+    swept = neighbourhood.new_sweep(p)
+    assert sweep(cov, swept, new_graph(G), dense.pad(rate), j, work)
     for done, i in enumerate(others, start=len(S) + 1):
         rest = sorted(S - {i})
         slopes = np.linalg.solve(C[np.ix_(rest, rest)], C[rest, i])
         schur, residual = C[i, i] - slopes @ C[rest, i], rate[j, i] - slopes @ rate[j, rest]
         expected = (-1 / schur, -residual / schur) if i in S else (schur, residual)
-        found = work.lines[[neighbourhood.SCHUR, neighbourhood.RESIDUAL], i]
+        found = swept.schur[i], swept.residual[i]
         np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-9)
-        pivot(cov, i, done, work)
+        pivot(cov, swept, i, done, work)
         S ^= {i}
 
 
@@ -88,7 +89,7 @@ def test_held_updates_are_applied_symmetrically(p, seed):
     expected = K + vectors[1::2].T @ vectors[1::2] - vectors[::2].T @ vectors[::2]
     np.testing.assert_allclose(cov.base[:p, :p], expected, atol=1e-10)
     assert (cov.base[:p, :p] == cov.base[:p, :p].T).all()
-    assert (cov.diagonal == cov.base.diagonal()[:p]).all()
+    assert (cov.diagonal[:p] == cov.base.diagonal()[:p]).all()
 
 
 @given(st.integers(1, 70), st.integers(0, 10_000))

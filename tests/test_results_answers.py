@@ -21,6 +21,7 @@ from synthetic import (
 from wwa._errors import InputError
 from wwa._results import Posterior
 from wwa._results.run import pool
+from wwa._runner.chain_run import Outcome
 
 PAIRS = np.triu_indices(5, 1)
 BLOCKS = chain_draws(0, np.array([0, 0.01, 0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1]), draws=400)
@@ -98,9 +99,8 @@ def test_forced_edges_make_no_room_for_doubtful_ones():
 def test_a_result_cannot_be_changed_from_outside(posterior):
     record = record_of(BLOCKS[0], chains=1)
     described = ("names", "settings", "notes", "warnings", "source", "rows", "interrupted")
-    described += ("counts", "cpu_seconds", "warmup_seconds")
     description = {name: getattr(posterior._run, name) for name in described}
-    result = Posterior(pool([record], np.array(0.5), **description))
+    result = Posterior(pool([Outcome(record, {})], np.array(0.5), **description))
     before = pickle.dumps(result.summary()), result.n_edges.copy(), result.settings
     record.add(K)
     result.n_edges[:] = 0

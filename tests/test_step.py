@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import wwa
 from support import datasets
 from support.evidence import LIMIT, chain_average, pairs, run
-from wwa.samplers import resolve_prior
+from wwa.priors import resolve_prior
 
 # CL's definition depends on the variables' scale, and its auxiliary sweep starts from their K.
 SCALE_FREE = [SAMPLERS[name] for name in (*ONE_OF_EACH, "wwa-learned", "nodewise-gibbs")]
@@ -50,8 +50,8 @@ def test_a_chain_does_not_depend_on_how_it_is_cut_or_stored(sampler):
     state = sampler.init(SCATTER, len(Y), warmup=20, seed=1)
     for iterations in (1, 6, 0, 30, 33):
         sampler.step(state, iterations=iterations)
-        arrays, state = state._to_arrays(), sampler.init(SCATTER, len(Y), warmup=20, seed=2)
-        state._restore(arrays)
+        arrays, state = state.to_arrays(), sampler.init(SCATTER, len(Y), warmup=20, seed=2)
+        state.restore(arrays)
     assert (state.K == whole.K).all()
     assert (state.counts, state.iteration) == (whole.counts, 70)
 
@@ -80,7 +80,7 @@ def test_nothing_adapts_after_warm_up(sampler):
     first = state.kappa
 
     def tuning():
-        return state.kappa, state._chain.ledger.visits, state._chain.inflation.tolist()
+        return state.kappa, state.chain.ledger.visits, state.chain.inflation.tolist()
 
     sampler.step(state, iterations=100)
     tuned = tuning()
@@ -100,7 +100,7 @@ def test_warm_up_leaves_the_empty_graph_on_strongly_correlated_data():
         )
         wwa.Nodewise().step(state, iterations=300)
         K = np.empty((1000, 60, 60))
-        wwa.Nodewise()._advance(state, K)
+        wwa.Nodewise().step(state, iterations=len(K), out=K)
         assert state.counts["accepted"] > state.counts["promoted"] / 3
         traces.append(chain_average((pairs(K) != 0).sum(axis=1)))
     assert traces[0].distance(traces[1]) < LIMIT
@@ -127,10 +127,10 @@ def test_with_every_pair_fixed_only_k_moves(sampler):
 @pytest.mark.parametrize("sampler", ALL[:2])
 def test_a_broken_covariance_is_counted_and_repaired(sampler):
     state = sampler.init(SCATTER, len(Y), seed=9)
-    state._chain.cov.base[2, 2] = state._chain.cov.diagonal[2] = -1.0
+    state.chain.cov.base[2, 2] = state.chain.cov.diagonal[2] = -1.0
     sampler.step(state, iterations=2)
     assert state.counts["failures"] > 0
-    state._chain.ledger.failures = 0
+    state.chain.ledger.failures = 0
     sampler.step(state, iterations=5)
     assert_consistent(state)
 
@@ -143,13 +143,19 @@ def test_step_takes_new_data_and_a_new_prior():
     assert np.abs(state.K.diagonal() - 1).max() < LIMIT * np.sqrt(2 / 10_000)
 
 
+def graphs_by_size(p):
+    for size in range(p * (p - 1) // 2 + 1):
+        G = np.zeros((p, p), bool)
+        G[tuple(end[:size] for end in np.triu_indices(p, 1))] = True
+        yield G | G.T
+
+
 def test_prior_inclusion_probabilities():
     prior = resolve_prior(wwa.BetaBernoulli(1, 3), 4, forced=[(0, 1)], forbidden=[(3, 2)])
     np.testing.assert_allclose(pairs(prior.inclusion), [1, 0.25, 0.25, 0.25, 0.25, 0])
-    assert prior.allowed_sizes() == (1, 5)
     prior = resolve_prior(wwa.SizePrior([-np.inf, 0, np.log(3), -np.inf]), 3)
     np.testing.assert_allclose(pairs(prior.inclusion), (1 / 4 + 2 * 3 / 4) / 3)
-    assert prior.allowed_sizes() == (1, 2)
+    assert [prior.allows(G) for G in graphs_by_size(3)] == [False, True, True, False]
 
 
 def start(sampler=ALL[0], scatter=SCATTER, n=13, **options):

@@ -1,5 +1,7 @@
 """Bayesian structure learning for Gaussian graphical models under the G-Wishart prior."""
 
+# ruff: noqa: F401  (the imports are for type checkers; `_HOMES` lists them)
+
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -9,51 +11,31 @@ if TYPE_CHECKING:
     from wwa._fit import fit
     from wwa._results import Posterior, load
     from wwa._simulate import Simulation, simulate
-    from wwa.samplers import (
-        CL,
-        DCBF,
-        WWA,
-        BetaBernoulli,
-        Nodewise,
-        SizePrior,
-        State,
-        sample_gwishart,
-    )
+    from wwa.gwishart.draws import sample_gwishart
+    from wwa.models import Change, Data, Model
+    from wwa.priors import BetaBernoulli, GraphPrior, SizePrior
+    from wwa.samplers import CL, DCBF, WWA, Nodewise, Sampler, State
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "CL",
-    "DCBF",
-    "WWA",
-    "BetaBernoulli",
-    "ConvergenceWarning",
-    "DataWarning",
-    "InputError",
-    "Nodewise",
-    "Posterior",
-    "Simulation",
-    "SizePrior",
-    "State",
-    "fit",
-    "load",
-    "sample_gwishart",
-    "simulate",
-]
-
 _HOMES = {
-    "simulate": "wwa._simulate",
-    "Simulation": "wwa._simulate",
-    "fit": "wwa._fit",
-    "load": "wwa._results",
-    "Posterior": "wwa._results",
+    "_errors": ["ConvergenceWarning", "DataWarning", "InputError"],
+    "_fit": ["fit"],
+    "_results": ["Posterior", "load"],
+    "_simulate": ["Simulation", "simulate"],
+    "gwishart.draws": ["sample_gwishart"],
+    "models": ["Change", "Data", "Model"],
+    "priors": ["BetaBernoulli", "GraphPrior", "SizePrior"],
+    "samplers": ["CL", "DCBF", "WWA", "Nodewise", "Sampler", "State"],
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
     """Import a public name on first use: numba, pandas and xarray take seconds to load."""
-    if name in __all__:
-        return getattr(import_module(_HOMES.get(name, "wwa.samplers")), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"wwa.{home}"), name)
     raise AttributeError(f"module 'wwa' has no attribute {name!r}")
 
 

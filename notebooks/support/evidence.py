@@ -58,5 +58,5 @@ def run(
     K = np.empty((draws, Y.shape[1], Y.shape[1]))
     with threadpool_limits(1):
         sampler.step(state, iterations=warmup)
-        sampler._advance(state, K)
+        sampler.step(state, iterations=len(K), out=K)
     return K, state.counts

@@ -11,12 +11,11 @@ from wwa.gwishart import edge
 from wwa.gwishart.decompose import atom_tree
 from wwa.gwishart.gibbs import Law
 from wwa.gwishart.neighbourhood import log_weight
-from wwa.gwishart.scan import scan_row
 from wwa.gwishart.triangle import clique_evidence
 from wwa.numerics import covariance
 from wwa.numerics.dense import new_workspace, pad
 from wwa.numerics.graph import new_graph
-from wwa.numerics.jit import compile_guard, compiled
+from wwa.numerics.jit import compiled
 from wwa.samplers import WWA, State, proposal
 from wwa.samplers.chain import Chain, log_approximation
 
@@ -56,10 +55,10 @@ def redraw(
 def log_ratio_approximation(
     G: np.ndarray, df: float, rate: np.ndarray, i: int, j: int, kappa: float = 0.0
 ) -> float:
-    """Return log r-hat for adding (i, j). The package keeps the rate's share in the prior odds."""
-    chain = _state(WWA(), G, np.zeros(G.shape), df=df, rate=rate, edge_prior=0.5)._chain
+    """Return log r-hat for adding (i, j). The package keeps the rate's share apart."""
+    chain = _state(WWA(), G, np.zeros(G.shape), df=df, rate=rate, edge_prior=0.5).chain
     log_r, _ = _log_approximation(chain.graph, chain.prior.table, kappa, i, j)
-    return float(log_r + np.log(chain.prior.odds[j, i]))
+    return float(log_r + np.log(chain.prior.scale[i] * chain.prior.scale[j]))
 
 
 def informed_proposal(
@@ -68,11 +67,11 @@ def informed_proposal(
     """Return what `literal.informed_proposal` does, from one scan."""
     scatter = rate_post - np.eye(len(G))
     state = _state(WWA(balance=balance), G, scatter, df=df, edge_prior=edge_prior)
-    state._chain.K[:, : len(G)] = K
-    covariance.assign(state._chain.cov, np.linalg.inv(K))
+    state.chain.K[:, : len(G)] = K
+    covariance.assign(state.chain.cov, np.linalg.inv(K))
     Q = np.zeros(G.shape)
-    _scan(state._chain, state._extra, Q)
-    return Q / state._extra.sums[0].sum()
+    _scan(state.chain, state.scratch, Q)
+    return Q / state.scratch.sums[0].sum()
 
 
 def atoms(G: np.ndarray) -> list[list[int]]:
@@ -99,14 +98,13 @@ def log_clique_bayes_factor(K: np.ndarray, rate: np.ndarray, clique: list[int]) 
 def precompile() -> None:
     """Compile all of the above, so that no notebook has to."""
     G, K = ~np.eye(2, dtype=bool), np.eye(2)
-    with compile_guard():
-        log_bayes_factor(K, K, 0, 1)
-        redraw(K[None], 3.0, K, 0, 1, True, np.random.default_rng(0))
-        log_ratio_approximation(G, 3.0, K, 0, 1)
-        informed_proposal(G, K, K, 3.0, 0.5, "barker")
-        atoms(G)
-        log_neighbourhood_weight(G[1], K, K, 1)
-        log_clique_bayes_factor(K, K, [0, 1])
+    log_bayes_factor(K, K, 0, 1)
+    redraw(K[None], 3.0, K, 0, 1, True, np.random.default_rng(0))
+    log_ratio_approximation(G, 3.0, K, 0, 1)
+    informed_proposal(G, K, K, 3.0, 0.5, "barker")
+    atoms(G)
+    log_neighbourhood_weight(G[1], K, K, 1)
+    log_clique_bayes_factor(K, K, [0, 1])
 
 
 def _state(sampler: WWA, G: np.ndarray, scatter: np.ndarray, **model: Any) -> State:
@@ -116,8 +114,8 @@ def _state(sampler: WWA, G: np.ndarray, scatter: np.ndarray, **model: Any) -> St
 @compiled
 def _scan(chain: Chain, options: proposal.Proposal, out: np.ndarray) -> None:
     proposal.begin(chain, options)
-    terms, lines = proposal._terms(chain, options.barker), chain.work.lines
+    terms = proposal.scan_terms(chain, options.barker)
     for j in range(len(out)):
-        scan_row(chain.K, chain.cov, chain.rate, options.factors, terms, j, lines)
+        proposal.weigh_row(chain, options, terms, j)
         for i in range(j):
-            out[j, i] = lines[0, i]
+            out[j, i] = options.weights[i]

@@ -34,6 +34,7 @@ def precompile() -> None:
                 data,
                 transform=transform,
                 sampler=sampler,
+                rate="learned",
                 draws=10,
                 warmup=10,
                 chains=1,

@@ -10,8 +10,9 @@ from contextlib import nullcontext, redirect_stdout
 from wwa._cli.flags import make_parser
 from wwa._cli.launcher import launched_rank, world
 from wwa._errors import InputError
+from wwa._runner.assembly import assemble, require_agreement
 from wwa._runner.interrupt import work_left_behind
-from wwa._runner.team import Team, assemble
+from wwa._runner.team import Team
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
@@ -22,9 +23,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             # A name that the terminal cannot show must not end the run.
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
-    leads = not launched_rank()
+    alone = "--no-mpi" in (sys.argv if argv is None else argv)
+    leads = alone or not launched_rank()
     try:
-        with assemble(world()) as team:
+        with assemble(None if alone else world()) as team:
             leads = team.leads
             finished = _run(argv, team)
         status, message = (0 if finished else INTERRUPTED), ""
@@ -53,6 +55,11 @@ def _run(argv: Sequence[str] | None, team: Team) -> bool:
             flags = make_parser().parse_args(argv)
     except SystemExit:  # after --help or --version
         return True
+    # The same words in two folders are two fits.
+    asked = vars(flags) | {"data": os.path.abspath(flags.data), "out": os.path.abspath(flags.out)}
+    require_agreement(
+        team, {k: repr(v) for k, v in asked.items() if k not in ("cores", "progress")}
+    )
     from wwa._cli.command import fit_command
 
     return fit_command(flags, team)

@@ -9,13 +9,17 @@ from typing import Any
 
 from wwa._cli.folder import Folder
 from wwa._cli.picture_flags import Pictures
+from wwa._cli.table_flags import table_options
 from wwa._errors import InputError
-from wwa._fit.plan import Plan, one_blas_thread
-from wwa._fit.request import Request
+from wwa._fit.options import ModelOptions, RunOptions
+from wwa._fit.plan import Plan
+from wwa._runner.blas import one_blas_thread
 from wwa._runner.checkpoint import open_checkpoint
 from wwa._runner.supervisor import run_chains
 from wwa._runner.team import Team
-from wwa.samplers import SAMPLERS, BetaBernoulli, Sampler, SizePrior, resolve_sampler
+from wwa._tables import TableOptions, prepare
+from wwa.priors import BetaBernoulli, SizePrior
+from wwa.samplers import SAMPLERS, Sampler, resolve_sampler
 
 FILE_FLAGS = ("data", "edge_prior", "size_prior", "forced", "forbidden", "rate", "init")
 
@@ -23,9 +27,9 @@ FILE_FLAGS = ("data", "edge_prior", "size_prior", "forced", "forbidden", "rate",
 def fit_command(flags: Namespace, team: Team) -> bool:
     """Fit, and write the results. Return False if Ctrl-C cut the run short."""
     with one_blas_thread(), ExitStack() as stack:
-        request = make_request(flags, reads=team.leads)
+        reading, priors, run = options(flags, reads=team.leads)
         if not team.leads:
-            run_chains(None, team, None, cores=request.cores, progress=False)
+            run_chains(None, None, team, None, cores=run.cores, progress=False)
             return True
 
         pictures = Pictures(flags)
@@ -34,7 +38,7 @@ def fit_command(flags: Namespace, team: Team) -> bool:
         folder.protect(path, [getattr(flags, name) for name in (*FILE_FLAGS, "groups", "layout")])
         stack.enter_context(folder.opened())
         checkpoint = stack.enter_context(open_checkpoint(path))
-        plan = Plan(request)
+        plan = Plan(prepare(flags.data, reading), reading, priors, run)
         pictures.read(plan.table.names)
         folder.claim(plan, checkpoint)
         print(*plan.notices(team, checkpoint), sep="\n")
@@ -42,12 +46,14 @@ def fit_command(flags: Namespace, team: Team) -> bool:
             print(f"Warning: {text}", file=sys.stderr)
 
         outcomes = run_chains(
-            plan.job, team, checkpoint, cores=request.cores, progress=flags.progress
+            plan.job, plan.schedule, team, checkpoint, cores=run.cores, progress=flags.progress
         )
         cut_short = plan.shortfall(outcomes, checkpoint)
         if cut_short is not None:
             print(cut_short, file=sys.stderr)
-        posterior = plan.conclude(outcomes)
+        posterior, conflicts = plan.conclude(outcomes)
+        for text in conflicts:
+            print(f"Warning: {text}", file=sys.stderr)
         del outcomes
         written = folder.write(posterior)
         if posterior.converged:
@@ -55,21 +61,20 @@ def fit_command(flags: Namespace, team: Team) -> bool:
         else:
             print(f"Warning: {posterior.verdict}", file=sys.stderr)
         print(f"Wrote {', '.join(map(str, written))}.")
-        return cut_short is None
+        return cut_short is None or plan.schedule.out_of_time
 
 
-def make_request(flags: Namespace, *, reads: bool) -> Request:
-    """The arguments that the flags stand for. Only a process that `reads` opens any file."""
-    arguments = {field.name: getattr(flags, field.name) for field in dataclasses.fields(Request)}
-    for name in ("columns", "exclude"):
-        if arguments[name] is not None:
-            arguments[name] = ",".join(arguments[name])
+def options(flags: Namespace, *, reads: bool) -> tuple[TableOptions, ModelOptions, RunOptions]:
+    """The options that the flags stand for. Only a process that `reads` opens any file."""
+    given: dict[str, Any] = vars(flags) | {"sampler": _sampler(flags), "model": None}
     if flags.beta_bernoulli is not None:
-        arguments["edge_prior"] = BetaBernoulli(*flags.beta_bernoulli)
+        given["edge_prior"] = BetaBernoulli(*flags.beta_bernoulli)
     if flags.size_prior is not None and reads:
-        arguments["edge_prior"] = SizePrior(_read_log_weights(flags.size_prior))
-    arguments["sampler"] = _sampler(flags)
-    return Request(**arguments)
+        given["edge_prior"] = SizePrior(_read_log_weights(flags.size_prior))
+    priors, run = (
+        {k: given[k] for k in kind.__annotations__} for kind in (ModelOptions, RunOptions)
+    )
+    return TableOptions(**table_options(flags)), ModelOptions(**priors), RunOptions(**run)
 
 
 def _sampler(flags: Namespace) -> Sampler:

@@ -5,6 +5,8 @@ from typing import NoReturn
 
 import wwa
 from wwa._cli.picture_flags import add_picture_flags
+from wwa._cli.table_flags import add_table_flags
+from wwa._defaults import DRAWS, EDGE_PRIOR, MCSE, TIME_LIMIT, WARMUP
 from wwa._errors import InputError
 
 
@@ -24,20 +26,29 @@ def count_or_word(text: str) -> int | str:
     return int(text) if text.removeprefix("-").isdecimal() else text
 
 
+def seconds(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
+
+
 def make_parser() -> Parser:
     parser = Parser(prog="wwa", description=wwa.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"wwa {wwa.__version__}")
     fit = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
         "fit",
         help="learn the network of the columns of a table",
-        usage="wwa fit FILE --out DIR [options]",
+        usage="wwa fit FILE --out DIR [--auto] [options]",
         description="Learn which columns of a table depend on each other, given all the others. "
         "Writes report.html, edges.csv and posterior.nc.",
         epilog="Run the same command again to resume it, or with more --draws to extend it.",
         allow_abbrev=False,
     )
     fit.add_argument("data", metavar="FILE", help="CSV, text, Excel or SPSS; rows are observations")
-    for add_group in (_output, _table, _prior, _chains, _sampler):
+    fit.add_argument(
+        "--auto",
+        action="store_true",
+        help="recommended: learn the prior from the data, and run until the chains have converged",
+    )
+    for add_group in (_output, add_table_flags, _prior, _chains, _sampler):
         add_group(fit)
     add_picture_flags(fit)
     return parser
@@ -57,29 +68,15 @@ def _output(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _table(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the table").add_argument
-    add("--columns", metavar="A,B", action="append", help="analyse only these columns")
-    add("--exclude", metavar="A,B", action="append", help="leave these columns out")
-    add("--n", type=int, help="FILE is a covariance or correlation matrix of N observations")
-    add(
-        "--transform",
-        metavar="NAME",
-        default="standardize",
-        help="standardize (default), center, rank, none, or copula for ordinal and mixed columns",
-    )
-    add("--missing", metavar="NAME", default="impute", help="impute (default), or drop such rows")
-
-
 def _prior(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the prior")
     add, one_of = group.add_argument, group.add_mutually_exclusive_group().add_argument
     one_of(
         "--edge-prior",
-        metavar="P|FILE",
+        metavar="P|FILE|learned",
         type=number_or_file,
-        default=0.5,
-        help="the probability of an edge, or a matrix of them (default: %(default)s)",
+        default=EDGE_PRIOR,
+        help="the probability of an edge, a matrix of them, or learned (default: %(default)s)",
     )
     one_of(
         "--beta-bernoulli",
@@ -94,22 +91,41 @@ def _prior(parser: argparse.ArgumentParser) -> None:
     add("--df", type=float, default=3.0, help="G-Wishart degrees of freedom (default: %(default)s)")
     add(
         "--rate",
-        metavar="C|FILE",
+        metavar="C|FILE|learned",
         type=number_or_file,
-        help="G-Wishart rate: C times the identity, or a matrix (default: 1)",
+        help="G-Wishart rate: C times the identity, a matrix, or learned (default: 1)",
     )
 
 
 def _chains(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the chains").add_argument
+    for flag, count, text in (
+        ("--draws", DRAWS, "iterations kept from each chain; auto goes on until they suffice"),
+        ("--warmup", WARMUP, "iterations before them; auto goes on while the chains drift"),
+    ):
+        text += " (default: %(default)s)"
+        add(flag, metavar="N|auto", type=count_or_word, default=count, help=text)
+    add(
+        "--mcse",
+        metavar="E",
+        type=float,
+        default=MCSE,
+        help="the Monte Carlo error that --draws auto leaves an edge (default: %(default)s)",
+    )
+    add(
+        "--time-limit",
+        metavar="S|none",
+        type=seconds,
+        default=TIME_LIMIT,
+        help="seconds of sampling (default: 600 with --draws auto, otherwise none)",
+    )
     for flag, default, text in (
-        ("--draws", 2000, "iterations kept from each chain (default: %(default)s)"),
-        ("--warmup", 300, "iterations before them (default: %(default)s)"),
         ("--chains", 4, "independent chains (default: %(default)s)"),
         ("--seed", None, "makes the run repeatable (default: drawn, and reported)"),
         ("--cores", None, "chains run at once (default: all cores; under mpiexec, one a rank)"),
     ):
         add(flag, metavar="N", type=int, default=default, help=text)
+    add("--no-mpi", action="store_true", help="under mpiexec, let each rank make a fit of its own")
     add("--init", metavar="empty|FILE", help="the starting graph (default: random)")
     add("--sampler", metavar="NAME", default="nodewise", help="nodewise (default), wwa, dcbf or cl")
 

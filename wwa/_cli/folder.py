@@ -1,5 +1,6 @@
 """The folder of results, and the rules for when a run may replace what is in it."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -83,17 +84,21 @@ class Folder:
         if checkpoint is not None and checkpoint.iterations:
             with suppress(InputError, OSError):
                 earlier = load(self._posterior)
-        if earlier is None or earlier.settings.get("fingerprint") != plan.job.fingerprint:
+        if earlier is None or earlier.settings.get("fingerprint") != plan.fingerprint:
             raise InputError(
                 f"{self.path} already holds results ({', '.join(file.name for file in present)}). "
                 "Choose another --out, or pass --overwrite to replace them."
             )
-        draws = earlier.n_edges.shape[1]
-        if draws > plan.job.draws or (draws == plan.job.draws and not earlier.interrupted):
-            if draws > plan.job.draws or len(present) == len(self._files):
+        draws, wanted = earlier.n_edges.shape[1], plan.run.draws
+        if wanted == "auto":
+            enough = earlier.converged and earlier.diagnostics.max_edge_mcse <= plan.run.mcse
+            wanted = draws if enough else math.inf
+        if draws > wanted or (draws == wanted and not earlier.interrupted):
+            if draws > wanted or len(present) == len(self._files):
                 raise InputError(
                     f"{self.path} already holds the results of this run, with {draws} draws a "
-                    "chain. Raise --draws to extend it, or pass --overwrite to run it afresh."
+                    "chain. Raise --draws or lower --mcse to extend it, or pass --overwrite to run "
+                    "it afresh."
                 )
             # The run was stopped while it wrote its results, so only the missing ones are due.
             self._keep = present
@@ -114,12 +119,15 @@ class Folder:
 
 def _resume_or_discard(plan: Plan, checkpoint: Checkpoint) -> None:
     """With --overwrite, an unfinished run of the same job is still worth continuing."""
-    fresh = plan.job
-    with suppress(InputError):
+    try:
         plan.resume(checkpoint)
-    if not checkpoint.iterations or min(checkpoint.iterations) == fresh.warmup + fresh.draws:
-        plan.job = fresh
-        checkpoint.iterations = []
+        last = plan.run.draws != "auto" and checkpoint.warmup + plan.run.draws
+        if not checkpoint.iterations or min(checkpoint.iterations) != last:
+            return
+    except InputError:
+        pass
+    plan.start_afresh()
+    checkpoint.iterations, checkpoint.fingerprint = [], ""
 
 
 def _remove_if_empty(path: Path) -> None:

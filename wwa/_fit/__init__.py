@@ -7,13 +7,18 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
+from wwa._defaults import DRAWS, EDGE_PRIOR, MCSE, TIME_LIMIT, WARMUP
+from wwa._describe import describe
 from wwa._errors import ConvergenceWarning, DataWarning
-from wwa._fit.plan import Plan, one_blas_thread
-from wwa._fit.request import Request
+from wwa._fit.options import ModelOptions, RunOptions
+from wwa._fit.plan import Plan
 from wwa._results import Posterior
+from wwa._runner.assembly import assemble, require_agreement
+from wwa._runner.blas import one_blas_thread
 from wwa._runner.checkpoint import open_checkpoint
 from wwa._runner.supervisor import run_chains
-from wwa._runner.team import assemble
+from wwa._tables import TableOptions, prepare
+from wwa.models import Model
 from wwa.samplers import Sampler
 
 
@@ -22,12 +27,12 @@ def fit(
     n: int | None = None,
     transform: str = "standardize",
     missing: str = "impute",
-    edge_prior: Any = 0.5,
+    edge_prior: Any = EDGE_PRIOR,
     df: float = 3.0,
     rate: Any = None,
     sampler: str | Sampler = "nodewise",
-    draws: int = 2000,
-    warmup: int = 300,
+    draws: int | str = DRAWS,
+    warmup: int | str = WARMUP,
     chains: int = 4,
     seed: Any = None,
     init: Any = None,
@@ -40,6 +45,18 @@ def fit(
     forced: Any = None,
     forbidden: Any = None,
     cores: int | None = None,
+    auto: bool = False,
+    mcse: float = MCSE,
+    time_limit: float | None = TIME_LIMIT,
+    model: Model | Sequence[Model] | None = None,
+    missing_codes: Any = None,
+    sheet: str | int | None = None,
+    separator: str | None = None,
+    transpose: bool = False,
+    levels: Any = None,
+    covariates: Sequence[str] | str | None = None,
+    lags: int = 0,
+    subject: str | None = None,
 ) -> Posterior:
     """Sample the posterior of a Gaussian graphical model under the G-Wishart prior.
 
@@ -59,17 +76,19 @@ def fit(
         "impute" samples the missing cells within the chain; "drop" leaves incomplete rows out.
     edge_prior
         The prior probability of an edge, a matrix of them (0 forbids, 1 forces), a
-        `BetaBernoulli` or a `SizePrior`.
+        `GraphPrior`, or "learned", which is `BetaBernoulli(1, 1)`.
     df
         The degrees of freedom δ of the G-Wishart prior, above 2.
     rate
-        Its rate D: a positive-definite matrix, or a number that multiplies the identity.
+        Its rate D: a positive-definite matrix, a number that multiplies the identity, or
+        "learned" for a diagonal that the data choose.
     sampler
         "nodewise", "wwa", "dcbf", "cl", or a sampler with options, such as ``WWA(delayed=False)``.
     draws
-        The iterations kept from each chain.
+        The iterations kept from each chain, or "auto" to go on until the run has converged.
     warmup
-        The iterations before them, in which a chain adapts.
+        The iterations before them, in which a chain adapts, or "auto" to go on while chains
+        drift. That is the default with `auto` or ``draws="auto"``.
     chains
         The number of independent chains.
     seed
@@ -77,8 +96,8 @@ def fit(
     init
         The starting graph: "empty" or an adjacency matrix. By default each chain draws its own.
     comm
-        An mpi4py communicator, all of whose ranks make this call and get the result. The data and
-        settings are those of rank 0.
+        An mpi4py communicator, all of whose ranks make this call and get the result. Their arguments
+        must agree, except that a rank whose `data` is None takes all those of rank 0.
     checkpoint
         A file that is kept up to date while sampling. If it exists, its run is resumed, or
         extended to `draws`.
@@ -90,6 +109,28 @@ def fit(
         Edges that every graph has, or that none has: pairs of names, or a file of them.
     cores
         The most chains to run at once. By default, all cores; with `comm`, one for each rank.
+    auto
+        Learn `rate` and `edge_prior`, and set `draws` to "auto", wherever no value is given.
+    mcse
+        With ``draws="auto"``, the largest Monte Carlo error that an edge's probability may keep.
+    time_limit
+        Seconds of sampling after which the run stops, or None. With a fixed number of draws
+        there is no limit unless one is given.
+    model
+        A `Model` of your own, or several, whose unknowns are sampled with the graph.
+    missing_codes
+        Cells that stand for a missing value: a list, or a mapping of columns to lists.
+    sheet, separator, transpose
+        The sheet of a workbook, the mark between the cells of a text file, and whether the table
+        has a row for each variable.
+    levels
+        Answers in words, from lowest to highest: a list, or a mapping of columns to lists.
+    covariates
+        Columns, numeric or categorical, to adjust for. They are not nodes.
+    lags
+        Adjust for this many rows before each, and find which lagged effects exist.
+    subject
+        The column that says whose row it is. Each subject has a mean, and no lag joins two.
 
     Raises
     ------
@@ -99,47 +140,49 @@ def fit(
     Warns
     -----
     DataWarning
-        If something in the data bears on how to read the result.
+        If something in the data bears on how to read the result, or conflicts with the prior.
     ConvergenceWarning
         If the chains have not been shown to converge, or were interrupted.
     """
+    arguments = dict(locals())
     with assemble(comm) as team, one_blas_thread(), ExitStack() as stack:
-        request = Request(
-            data=data,
-            n=n,
-            transform=transform,
-            missing=missing,
-            columns=columns,
-            exclude=exclude,
-            edge_prior=edge_prior,
-            forced=forced,
-            forbidden=forbidden,
-            df=df,
-            rate=rate,
-            sampler=sampler,
-            draws=draws,
-            warmup=warmup,
-            chains=chains,
-            seed=seed,
-            init=init,
-            cores=cores,
+        reading = TableOptions(
+            **{name: arguments[name] for name in arguments if name in TableOptions.__annotations__}
         )
+        priors = ModelOptions(edge_prior, df, rate, forced, forbidden, model, auto)
+        run = RunOptions(sampler, draws, warmup, chains, seed, init, cores, mcse, time_limit, auto)
+        if team.size > 1:
+            require_agreement(team, _comparable(arguments | {"sampler": run.sampler}))
         if not team.leads:
-            run_chains(None, team, None, cores=request.cores, progress=False)
+            run_chains(None, None, team, None, cores=run.cores, progress=False)
             return team.broadcast(None)
 
         store = stack.enter_context(open_checkpoint(checkpoint))
-        plan = Plan(request)
+        plan = Plan(prepare(data, reading), reading, priors, run)
         if store is not None:
             plan.resume(store)
         if progress:
             print(*plan.notices(team, store), sep="\n", file=sys.stderr, flush=True)
         for text in plan.table.warnings:
             warnings.warn(text, DataWarning, stacklevel=2)
-        outcomes = run_chains(plan.job, team, store, cores=request.cores, progress=progress)
-        posterior = plan.conclude(outcomes)
+        outcomes = run_chains(
+            plan.job, plan.schedule, team, store, cores=run.cores, progress=progress
+        )
+        posterior, conflicts = plan.conclude(outcomes)
+        for text in conflicts:
+            warnings.warn(text, DataWarning, stacklevel=2)
         if (cut_short := plan.shortfall(outcomes, store)) is not None:
             warnings.warn(cut_short, ConvergenceWarning, stacklevel=2)
         if not posterior.converged:
             warnings.warn(posterior.verdict, ConvergenceWarning, stacklevel=2)
         return team.broadcast(posterior)
+
+
+def _comparable(arguments: dict[str, Any]) -> dict[str, Any] | None:
+    """What the ranks must agree on. None for a rank that has no table, and so asks for nothing."""
+    data = arguments["data"]
+    if data is None or isinstance(data, str | os.PathLike) and not os.path.exists(data):
+        return None
+    if isinstance(data, str | os.PathLike):
+        arguments["data"] = os.path.realpath(data)
+    return describe({k: v for k, v in arguments.items() if k not in ("comm", "progress", "cores")})

@@ -11,8 +11,8 @@ from wwa._tables import read_matrix
 from wwa._tables.table import tidy
 
 FORMS = {
-    "edge_prior": "a probability, a matrix of them or a prior on the number of edges",
-    "rate": "a positive number or a positive-definite matrix",
+    "edge_prior": '"learned", a probability, a matrix of them or a prior on the number of edges',
+    "rate": '"learned", a positive number or a positive-definite matrix',
     "init": '"empty" or an adjacency matrix',
 }
 

@@ -1,154 +1,202 @@
 """The steps before and after sampling, which `fit` and the command line share."""
 
+import dataclasses
 import numbers
 import os
-from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
-import scipy.linalg  # noqa: F401  (loads the BLAS of the compiled code, so that it can be limited)
-from threadpoolctl import threadpool_limits
 
 from wwa import __version__
 from wwa._checks import check_graph, check_rate
+from wwa._defaults import says
+from wwa._errors import InputError
 from wwa._fit.alignment import aligned
-from wwa._fit.request import Request
-from wwa._results import Posterior, build_posterior
+from wwa._fit.conflict import conflicts
+from wwa._fit.models import choose_models
+from wwa._fit.options import ModelOptions, RunOptions
+from wwa._fit.stopping import ByEvidence
+from wwa._results import Posterior
+from wwa._results.run import pool
 from wwa._runner.chain_run import Outcome
-from wwa._runner.checkpoint import Checkpoint
-from wwa._runner.job import Job
+from wwa._runner.checkpoint import AFRESH, Checkpoint
+from wwa._runner.crew import available_cores
+from wwa._runner.job import Job, fingerprint
 from wwa._runner.team import Team
-from wwa._tables import prepare, read_pairs
-from wwa.samplers import BetaBernoulli, SizePrior, resolve_prior
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Leave the cores to the chains, and keep rounding independent of how many there are."""
-    return threadpool_limits(1, user_api="blas")
+from wwa._tables import Prepared, TableOptions, read_pairs
+from wwa.priors import BetaBernoulli, GraphPrior, SizePrior, resolve_prior
 
 
 class Plan:
-    """A table that has been read, and a job on it whose every input has been checked."""
+    """A table that has been read, a job on it whose every input is checked, and its schedule."""
 
-    def __init__(self, request: Request) -> None:
-        self._request = request
-        self.table = table = prepare(
-            request.data,
-            n=request.n,
-            transform=request.transform,
-            missing=request.missing,
-            columns=request.columns,
-            exclude=request.exclude,
-        )
+    def __init__(
+        self, table: Prepared, reading: TableOptions, model: ModelOptions, run: RunOptions
+    ) -> None:
+        self.table, self.reading, self.model, self.run = table, reading, model, run
         names, p = table.names, len(table.names)
         self._pairs = {
             kind: [] if pairs is None else read_pairs(pairs, names)
-            for kind, pairs in (("forced", request.forced), ("forbidden", request.forbidden))
+            for kind, pairs in (("forced", model.forced), ("forbidden", model.forbidden))
         }
-        edge_prior = aligned("edge_prior", request.edge_prior, names)
-        rate = aligned("rate", request.rate, names)
+        edge_prior = BetaBernoulli() if says(model.edge_prior, "learned") else model.edge_prior
+        self._edge_prior = aligned("edge_prior", edge_prior, names)
+        rate = None if says(model.rate, "learned") else aligned("rate", model.rate, names)
         if isinstance(rate, numbers.Real):
             rate = np.diag(np.full(p, rate))
-        init = request.init
-        if not (init is None or isinstance(init, str) and init == "empty"):
+        init = run.init
+        if not (init is None or says(init, "empty")):
             init = check_graph(aligned("init", init, names), p, name="init (--init)")
-        self.job = Job(
+        data, models = choose_models(table, reading, model)
+        if says(model.rate, "learned") and table.transform != "copula" and data.n > 0:
+            rate = np.diag(
+                np.where(data.scatter.diagonal() > 0, data.scatter.diagonal() / data.n, 1)
+            )
+        self._fresh = Job(
             names=names,
-            scatter=table.scatter,
-            n=table.n,
-            values=table.values,
+            data=data,
             transform=table.transform,
-            prior=resolve_prior(edge_prior, p, **self._pairs),
-            df=request.df,
+            prior=resolve_prior(self._edge_prior, p, **self._pairs),
+            df=model.df,
             rate=check_rate(rate, p),
-            sampler=request.sampler,
+            models=models,
+            sampler=run.sampler,
             init=init,
-            draws=request.draws,
-            warmup=request.warmup,
-            chains=request.chains,
-            seed=request.seed,
+            warmup=run.warmup,
+            chains=run.chains,
+            seed=run.seed,
         )
+        self.cores = min(run.chains, run.cores or available_cores())
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """Forget any checkpoint."""
+        self.job, self._fingerprint = self._fresh, ""
+        self.schedule = ByEvidence(self.run, len(self.table.names), self._pool)
+
+    @property
+    def fingerprint(self) -> str:
+        """What the results of these chains have in common, however long they are."""
+        return self._fingerprint or fingerprint(self.job.identity)
 
     def resume(self, checkpoint: Checkpoint) -> None:
         """Continue the run in `checkpoint`, if it holds one."""
-        self.job = checkpoint.adopt(self.job, any_seed=not self._request.seed_given)
+        self.job = checkpoint.adopt(self.job, self._edge_prior, any_seed=not self.run.seed_given)
+        if not checkpoint.iterations:
+            return
+        draws = max(checkpoint.iterations) - checkpoint.warmup
+        if self.run.draws != "auto" and draws > self.run.draws:
+            raise InputError(
+                f"{checkpoint.path} already holds {draws} draws of a chain, so it cannot give "
+                f"{self.run.draws}. Set draws (--draws) to at least {draws}. {AFRESH}"
+            )
+        self._fingerprint = checkpoint.fingerprint
+        self.schedule.resume(checkpoint.warmup, checkpoint.iterations)
 
     def notices(self, team: Team, checkpoint: Checkpoint | None) -> list[str]:
         """What was read, and what is about to be done."""
-        job, lines = self.job, list(self.table.notes)
+        job, run, lines = self.job, self.run, list(self.table.notes)
+        warmup = "warm-up" if run.warmup == "auto" else f"{run.warmup} warm-up iterations"
+        draws = f"{run.draws} draws"
+        if run.draws == "auto":
+            draws = f"draws until no edge's Monte Carlo error is above {run.mcse:g}"
+        limit = "" if run.time_limit is None else f", for at most {run.time_limit:g} s"
         ranks = f", on {team.size} ranks" if team.size > 1 else ""
         lines.append(
-            f"Sampler {job.sampler.name}: {job.chains} × ({job.warmup} warm-up iterations + "
-            f"{job.draws} draws), seed {job.seed}{ranks}."
+            f"Sampler {job.sampler.name}: {job.chains} × ({warmup} + {draws}){limit}, "
+            f"seed {job.seed}{ranks}."
         )
-        if team.size > job.chains and not job.sampler._shares_scan:
+        if team.size > job.chains and not job.sampler.shares_scan:
             lines.append(
                 f"Only {job.chains} of the ranks will work, because this sampler has no scan to "
                 f"share. Set chains (--chains) to {team.size} to use them all."
             )
         if checkpoint is not None and checkpoint.iterations:
-            total = job.chains * (job.warmup + job.draws)
-            lines.append(
-                f"Resuming from the checkpoint: {sum(checkpoint.iterations)} of {total} iterations "
-                "are done."
-            )
+            fixed = "auto" not in (run.warmup, run.draws)
+            total = f" of {job.chains * (run.warmup + run.draws)}" if fixed else ""
+            done = sum(checkpoint.iterations)
+            lines.append(f"Resuming from the checkpoint: {done}{total} iterations are done.")
         return lines
 
-    def conclude(self, outcomes: list[Outcome]) -> Posterior:
-        """The posterior from the chains that have draws. If none has, Ctrl-C takes its course."""
-        kept = [outcome for outcome in outcomes if outcome.record.draws > 0]
-        if not kept:
-            raise KeyboardInterrupt("Interrupted in warm-up, before the first draw.")
-        return build_posterior(
-            [outcome.record for outcome in kept],
-            names=self.table.names,
-            prior_inclusion=self.job.prior.inclusion,
-            settings=self._settings(),
-            notes=self.table.notes,
-            warnings=self.table.warnings,
-            source=self.table.source,
-            rows=self.table.rows,
-            counts=[outcome.counts for outcome in kept],
-            cpu_seconds=[outcome.cpu_seconds for outcome in kept],
-            warmup_seconds=[outcome.warmup_seconds for outcome in kept],
-            interrupted=any(outcome.record.draws < self.job.draws for outcome in outcomes),
-        )
+    def conclude(self, outcomes: list[Outcome]) -> tuple[Posterior, list[str]]:
+        """The result, and the warnings about its prior that it adds to those about the table."""
+        posterior = self.schedule.result or self._pool(outcomes)
+        if self.model.model:  # which may have changed the prior
+            return posterior, []
+        fixed_scale = not says(self.model.rate, "learned") and self.job.transform != "copula"
+        found = conflicts(self.job, posterior._run, scale=fixed_scale)
+        if found:
+            run = dataclasses.replace(posterior._run, warnings=[*self.table.warnings, *found])
+            posterior = Posterior(run)
+        return posterior, found
 
     def shortfall(self, outcomes: list[Outcome], checkpoint: Checkpoint | None) -> str | None:
-        """What to tell someone who has interrupted the run; None if it ran to its end."""
-        draws = sum(outcome.record.draws for outcome in outcomes)
-        wanted = self.job.chains * self.job.draws
-        if draws == wanted:
+        """What to tell someone whose run was cut short; None if it ran to its end."""
+        if not self._short(outcomes):
             return None
+        draws = sum(outcome.record.draws for outcome in outcomes if not outcome.warming)
+        wanted = "" if self.run.draws == "auto" else f" of {self.job.chains * self.run.draws}"
+        why = "Stopped by the time limit" if self.schedule.out_of_time else "Interrupted"
         resumable = checkpoint is not None and checkpoint.path.exists()
         advice = " Run the same again to resume from the checkpoint." if resumable else ""
-        return f"Interrupted after {draws} of {wanted} draws.{advice}"
+        return f"{why} after {draws}{wanted} draws.{advice}"
+
+    def _short(self, outcomes: list[Outcome]) -> bool:
+        return any(o.warming or o.record.draws < self.schedule.round.draws for o in outcomes)
+
+    def _pool(self, outcomes: list[Outcome]) -> Posterior:
+        """From the chains that have draws. If none has, Ctrl-C takes its course."""
+        table, kept = self.table, [outcome for outcome in outcomes if not outcome.warming]
+        details: dict[str, Any] = {"codings": table.codings, "cores": self.cores}
+        if self.schedule.out_of_time:
+            details["stopped"] = "while sampling" if kept else "in warm-up"
+            kept = kept or outcomes
+        if not kept:
+            raise KeyboardInterrupt("Interrupted in warm-up, before the first draw.")
+        units = {name: getattr(table, name) for name in ("location", "scale", "marginals")}
+        run = pool(
+            kept,
+            self.job.prior.inclusion,
+            names=list(table.names),
+            settings=self._settings(),
+            notes=list(table.notes),
+            warnings=list(table.warnings),
+            source=table.source,
+            rows=table.rows,
+            interrupted=self._short(outcomes),
+            details=details,
+            arrays={f"table/{name}": a for name, a in units.items() if a is not None},
+        )
+        return Posterior(run)
 
     def _settings(self) -> dict[str, Any]:
-        job, request = self.job, self._request
+        job, model, run = self.job, self.model, self.run
         settings: dict[str, Any] = {
             "sampler": job.sampler.name,
-            "sampler_options": job.sampler_options,
+            "sampler_options": {k: v for k, v in job.identity["sampler"].items() if k != "name"},
             "transform": job.transform,
-            "missing": request.missing,
-            "edge_prior": _describe(request.edge_prior),
+            "missing": self.reading.missing,
+            "edge_prior": _in_words(model.edge_prior),
             "df": job.df,
-            "rate": "identity" if request.rate is None else _describe(request.rate),
-            "init": "random" if request.init is None else _describe(request.init),
-            "draws": job.draws,
-            "warmup": job.warmup,
+            "rate": "identity" if model.rate is None else _in_words(model.rate),
+            "init": "random" if run.init is None else _in_words(run.init),
+            "draws": run.draws,
+            "warmup": self.schedule.round.warmup,
             "chains": job.chains,
             "seed": job.seed,
             "version": __version__,
-            "fingerprint": job.fingerprint,
+            "fingerprint": self.fingerprint,
         }
-        for kind, pairs in self._pairs.items():
-            if pairs:
-                settings[kind] = [[job.names[i], job.names[j]] for i, j in pairs]
-        return settings
+        further = {
+            "mcse": run.draws == "auto" and run.mcse,
+            "time_limit": run.time_limit,
+            "model": [type(own).__name__ for own in model.model],
+            **{k: [[job.names[i], job.names[j]] for i, j in v] for k, v in self._pairs.items()},
+        }
+        return settings | {name: value for name, value in further.items() if value}
 
 
-def _describe(value: Any) -> float | str:
+def _in_words(value: Any) -> float | str:
     """A setting in a few words. A file stands as its name, without the folder."""
     if isinstance(value, numbers.Real):
         return float(value)
@@ -156,4 +204,6 @@ def _describe(value: Any) -> float | str:
         return os.path.basename(value)
     if isinstance(value, BetaBernoulli):
         return repr(value)
-    return "a prior on the number of edges" if isinstance(value, SizePrior) else "a matrix"
+    if isinstance(value, SizePrior):
+        return "a prior on the number of edges"
+    return type(value).__name__ if isinstance(value, GraphPrior) else "a matrix"

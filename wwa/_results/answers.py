@@ -1,6 +1,7 @@
 """What an analyst asks of a run: evidence, intervals, selected graphs and node strength."""
 
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,17 @@ def bayes_factors(run: Run) -> NDArray:
     with np.errstate(divide="ignore", invalid="ignore"):
         factors = run.probability * (1 - run.prior) / ((1 - run.probability) * run.prior)
     return np.where((run.prior > 0) & (run.prior < 1), factors, np.nan)
+
+
+def learned(run: Run) -> dict[str, Any]:
+    """Posterior means of the rate and of the probability of an edge, where they were learned."""
+    found: dict[str, Any] = {}
+    if "means/rate" in run.arrays and run.settings.get("rate") == "learned":
+        found["rate"] = pd.Series(run.arrays["means/rate"], list(run.names), name="rate", copy=True)
+    if run.settings.get("edge_prior") == "learned":
+        free = run.probability[(run.prior > 0) & (run.prior < 1)]
+        found["edge_prior"] = float((1 + free.sum()) / (2 + len(free)))
+    return found
 
 
 def intervals(run: Run, pairs: NDArray, level: float) -> NDArray:

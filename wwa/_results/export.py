@@ -23,11 +23,11 @@ if TYPE_CHECKING:
 MOST_DENSE_VALUES = 8_000_000
 
 
-def write_edges(run: Run, path: str | os.PathLike[str]) -> None:
+def write_edges(run: Run, unsettled: np.ndarray, path: str | os.PathLike[str]) -> None:
     """Write the summary as CSV."""
     run = dataclasses.replace(run, names=[cell(name) for name in run.names])
     table = answers.edge_table(run, np.arange(len(run.probability)))
-    write_csv(table, run.names, path)
+    write_csv(table.assign(unsettled=unsettled), run.names, path)
 
 
 def write_layout(layout: pd.DataFrame, path: str | os.PathLike[str]) -> None:

@@ -18,10 +18,17 @@ def facts(run: Run, diagnostics: Diagnostics) -> dict[str, str]:
     """The main figures of a run, by label. None depends on the clock."""
     shortest, longest = min(run.draws), max(run.draws)
     draws = f"{shortest:,} to " * (shortest < longest) + counted(longest, "draw")
+    learned, prior = answers.learned(run), []
+    if "edge_prior" in learned:
+        prior.append(f"edge probability {learned['edge_prior']:.3g}")
+    if "rate" in learned:
+        low, high = learned["rate"].min(), learned["rate"].max()
+        prior.append(f"rate {low:.2g} to {high:.2g} times a column's variance")
     return {
         "Data": f"{counted(len(run.names), 'variable')}, {counted(run.rows, 'row')}",
         "Sampler": f"{run.settings.get('sampler')}, {counted(len(run.draws), 'chain')} of {draws}, "
         f"{np.floor(1000 * diagnostics.exact_share) / 10:g}% of auxiliary draws exact",
+        **({"Learned": ", ".join(prior)} if prior else {}),
         "Edges": f"{diagnostics.mean_edges:,.1f} expected of {len(run.probability):,} possible, "
         f"{np.count_nonzero(answers.selected(run)):,} with probability above 0.5",
         "Mixing": f"R-hat {diagnostics.rhat:.3f} and effective sample size {diagnostics.ess:,.0f} "
@@ -29,10 +36,11 @@ def facts(run: Run, diagnostics: Diagnostics) -> dict[str, str]:
     }
 
 
-def _leading_edges(run: Run) -> list[tuple[str, str, str]]:
+def _leading_edges(run: Run, verdict: Verdict) -> list[tuple[str, str, str]]:
     rows = [("Most probable edges", "probability", "partial correlation")]
     for pair in answers.most_probable(run, EDGES_SHOWN):
         edge = " -- ".join(one_line(run.names[end[pair]], 24) for end in run.ends)
+        edge += " (unsettled)" * bool(verdict.unsettled[pair])
         rows.append((edge, f"{run.probability[pair]:.3f}", f"{run.partial_correlation[pair]:.3f}"))
     return rows
 
@@ -40,7 +48,7 @@ def _leading_edges(run: Run) -> list[tuple[str, str, str]]:
 def as_text(run: Run, diagnostics: Diagnostics, verdict: Verdict) -> str:
     """For a terminal."""
     lines = [f"{label:<9}{value}" for label, value in facts(run, diagnostics).items()]
-    rows = _leading_edges(run)
+    rows = _leading_edges(run, verdict)
     width = max(len(row[0]) for row in rows)
     table = [
         f"{edge:<{width}}{probability:>13}{partial:>21}" for edge, probability, partial in rows

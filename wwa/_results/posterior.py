@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,9 +15,8 @@ from numpy.typing import NDArray
 from wwa._checks import check_choice
 from wwa._results import answers, export, overview, storage
 from wwa._results.diagnostics import Diagnostics, diagnose, exact_share
-from wwa._results.run import Run, pool
-from wwa._results.verdict import HIGHEST_EDGE_MCSE, Verdict, judge
-from wwa._runner.record import Record
+from wwa._results.run import Run
+from wwa._results.verdict import Verdict, judge
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -122,18 +120,39 @@ class Posterior:
     def unsettled(self) -> NDArray:
         """Boolean p×p array of the pairs on which the chains have not settled.
 
-        In a run that has not converged, these have a Monte Carlo error above 0.05.
+        In a run that has not converged, these have a Monte Carlo error above ``mcse``, or above
+        0.05 if the number of draws was fixed.
         """
-        return self._run.square((self._run.mcse > HIGHEST_EDGE_MCSE) & (not self.converged))
+        return self._run.square(self._verdict.unsettled)
+
+    @property
+    def model_draws(self) -> dict[str, NDArray]:
+        """Thinned draws of the models' unknowns, by name, as arrays (chain, draw, ...)."""
+        return copy.deepcopy(self._run.named("draws/"))
+
+    @property
+    def model_means(self) -> dict[str, NDArray]:
+        """Their means over all draws."""
+        return copy.deepcopy(self._run.named("means/"))
+
+    @property
+    def learned(self) -> dict[str, Any]:
+        """Posterior means of what the prior has learned; empty if it was fixed.
+
+        "rate" is a Series of each D_jj over its column's variance, and "edge_prior" the common
+        probability of an edge.
+        """
+        return answers.learned(self._run)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each pair of variables.
 
         The columns are source, target, probability, mcse (its Monte Carlo standard error),
-        partial_correlation, lower and upper (its credible interval at ``level``), bayes_factor
-        and rhat.
+        partial_correlation, lower and upper (its credible interval at ``level``), bayes_factor,
+        rhat and unsettled.
         """
-        return answers.edge_table(self._run, np.arange(len(self._run.probability)), level)
+        table = answers.edge_table(self._run, np.arange(len(self._run.probability)), level)
+        return table.assign(unsettled=self._verdict.unsettled)
 
     def strength(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each variable.
@@ -172,7 +191,7 @@ class Posterior:
 
     def write_edges(self, path: str | os.PathLike[str]) -> None:
         """Write ``summary()`` as CSV. A name that looks like a formula gets an apostrophe."""
-        export.write_edges(self._run, path)
+        export.write_edges(self._run, self._verdict.unsettled, path)
 
     def write_graphml(self, path: str | os.PathLike[str], fdr: float | None = None) -> None:
         """Write ``to_networkx(fdr)`` as GraphML, for Gephi, Cytoscape or igraph."""
@@ -264,36 +283,3 @@ class Posterior:
 def load(path: str | os.PathLike[str]) -> Posterior:
     """Read a result that ``Posterior.save`` or ``wwa fit`` wrote. Nothing is unpickled."""
     return Posterior(storage.read(Path(path).expanduser()))
-
-
-def build_posterior(
-    records: Sequence[Record],
-    *,
-    names: Sequence[str],
-    prior_inclusion: NDArray,
-    settings: Mapping[str, Any],
-    notes: Sequence[str],
-    warnings: Sequence[str],
-    source: str | None,
-    rows: int,
-    counts: Sequence[Mapping[str, int]],
-    cpu_seconds: Sequence[float],
-    warmup_seconds: Sequence[float],
-    interrupted: bool,
-) -> Posterior:
-    """Pool the chains' records, each of at least one draw. The result copies what it needs."""
-    run = pool(
-        records,
-        prior_inclusion,
-        names=list(names),
-        settings=copy.deepcopy(dict(settings)),
-        notes=list(notes),
-        warnings=list(warnings),
-        source=source,
-        rows=int(rows),
-        counts=[{name: int(count) for name, count in chain.items()} for chain in counts],
-        cpu_seconds=list(map(float, cpu_seconds)),
-        warmup_seconds=list(map(float, warmup_seconds)),
-        interrupted=bool(interrupted),
-    )
-    return Posterior(run)

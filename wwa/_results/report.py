@@ -104,6 +104,10 @@ def _variables(run: Run) -> Section:
         "A variable's strength is the sum of its absolute partial correlations. Where intervals "
         "overlap widely, the order says little."
     )
+    if (rate := answers.learned(run).get("rate")) is not None:
+        columns["Learned rate"] = [f"{value:.2g}" for value in rate[nodes.index]]
+        text += " The rate is the prior's scale, over the variable's variance: it is low where the "
+        text += "other variables predict this one well."
     return Section("Variables", [text], pd.DataFrame(columns), id="nodes")
 
 

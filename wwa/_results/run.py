@@ -1,7 +1,7 @@
 """The chains of a finished run, pooled into the plain data that a result is made of."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from wwa._results.edge_errors import edge_errors
+from wwa._runner.chain_run import Outcome, select
 from wwa._runner.record import Record
 
 
@@ -48,6 +49,10 @@ class Run:
     partial_pairs: NDArray
     partial_offsets: NDArray
     partial_stride: int
+    # Whatever else is known, by name: plain values, and arrays. A reader must expect any to be
+    # absent. "table/" has the units of the columns, and "draws/" and "means/" a model's unknowns.
+    details: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, NDArray] = field(default_factory=dict)
 
     @cached_property
     def ends(self) -> tuple[NDArray, NDArray]:
@@ -69,13 +74,19 @@ class Run:
         np.fill_diagonal(matrix, diagonal)
         return matrix
 
+    def named(self, prefix: str) -> dict[str, NDArray]:
+        """The further arrays under a prefix such as "draws/"."""
+        return select(self.arrays, prefix)
+
     def total(self, count: str) -> int:
         """One of the samplers' counts, over all chains."""
         return sum(counts.get(count, 0) for counts in self.counts)
 
 
-def pool(records: Sequence[Record], prior_inclusion: NDArray, **description: Any) -> Run:
-    """Pool records, which may differ in length. Means and intervals use the draws of all."""
+def pool(outcomes: Sequence[Outcome], prior_inclusion: NDArray, **description: Any) -> Run:
+    """Pool chains, which may differ in length. Means and intervals use the draws of all."""
+    records = [outcome.record for outcome in outcomes]
+    description["arrays"] = description.get("arrays", {}) | _model_arrays(outcomes)
     p = records[0].p
     draws = [record.draws for record in records]
     prior = np.broadcast_to(prior_inclusion, (p, p))[np.triu_indices(p, 1)].astype(float)
@@ -94,6 +105,9 @@ def pool(records: Sequence[Record], prior_inclusion: NDArray, **description: Any
     return Run(
         **description,
         draws=draws,
+        counts=[dict(outcome.counts) for outcome in outcomes],
+        cpu_seconds=[outcome.cpu_seconds for outcome in outcomes],
+        warmup_seconds=[outcome.warmup_seconds for outcome in outcomes],
         prior=prior,
         probability=probability,
         mcse=errors.mcse,
@@ -110,6 +124,19 @@ def pool(records: Sequence[Record], prior_inclusion: NDArray, **description: Any
         partial_offsets=partials.indptr,
         partial_stride=partial_stride,
     )
+
+
+def _model_arrays(outcomes: Sequence[Outcome]) -> dict[str, NDArray]:
+    arrays = {}
+    for name in outcomes[0].traces:
+        traces = [outcome.traces[name] for outcome in outcomes]
+        stride = max(trace.stride for trace in traces)
+        kept = [trace.kept[:: stride // trace.stride] for trace in traces]
+        arrays[f"draws/{name}"] = np.stack([draws[: min(map(len, kept))] for draws in kept])
+        total = np.sum([trace.total for trace in traces], axis=0)
+        arrays[f"means/{name}"] = np.asarray(total / sum(trace.draws for trace in traces))
+        arrays[f"strides/{name}"] = np.asarray(stride)
+    return arrays
 
 
 def _thinned_partials(record: Record, stride: int) -> sparse.csr_array:

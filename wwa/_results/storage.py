@@ -8,6 +8,7 @@ import dataclasses
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from wwa._results.run import Run
 from wwa._runner.atomic import atomic_path
 
 FORMAT = "wwa posterior"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SEAL = b"\nwwa sha256 "
 _SEAL_BYTES = len(_SEAL) + 64
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -36,24 +37,36 @@ _LAYOUT: dict[str, tuple[str, tuple[str, ...]]] = {
 }
 
 
+# Each takes the fields of a run from its version to the next.
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: lambda fields: fields | {"details": {}, "arrays": []},
+}
+
+
 def save(run: Run, path: str | os.PathLike[str]) -> None:
     """Write a run atomically."""
     import h5netcdf
 
     fields = [field.name for field in dataclasses.fields(run) if field.name not in _LAYOUT]
-    description = json.dumps({name: getattr(run, name) for name in fields}, default=_plain)
+    # The further arrays are stored by number, and the description lists their names.
+    plain = {name: getattr(run, name) for name in fields} | {"arrays": list(run.arrays)}
+    description = json.dumps(plain, default=_plain)
+    contents = [(name, *_LAYOUT[name], getattr(run, name)) for name in _LAYOUT]
+    for k, values in enumerate(run.arrays.values()):
+        axes = tuple(f"array{k}_axis{axis}" for axis in range(values.ndim))
+        contents.append((f"array{k}", "further", axes, values))
     with atomic_path(path) as temporary:
         with h5netcdf.File(temporary, "w") as file:
             file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, run=description)
-            for name, (place, dimensions) in _LAYOUT.items():
+            for name, place, dimensions, values in contents:
                 group = file[place] if place in file else file.create_group(place)
-                values = getattr(run, name)
                 for dimension, size in zip(dimensions, values.shape, strict=True):
                     if dimension not in group.dimensions:
                         group.dimensions[dimension] = size
                 packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
                 # Draws of real numbers hardly shrink, and take most of the time.
-                packs = values.size > 1000 and name not in ("diagonals", "partial_values")
+                packs = values.size > 1000 and place != "further"
+                packs &= name not in ("diagonals", "partial_values")
                 group.create_variable(name, dimensions, data=values, **(packing if packs else {}))
         _seal(temporary)
 
@@ -89,8 +102,13 @@ def read(path: Path) -> Run:
             _check_format(path, file.attrs.get("format"), file.attrs.get("format_version"))
             if not sealed:
                 raise _damaged(path, "it was cut short, or changed by another program")
-            arrays = {name: file[place][name][...] for name, (place, _) in _LAYOUT.items()}
-            run = Run(**json.loads(file.attrs["run"]), **arrays)
+            fields = {name: file[place][name][...] for name, (place, _) in _LAYOUT.items()}
+            fields |= json.loads(file.attrs["run"])
+            for version in range(int(file.attrs["format_version"]), FORMAT_VERSION):
+                fields = _MIGRATIONS[version](fields)
+            names = enumerate(fields.pop("arrays"))
+            further = {name: np.asarray(file["further"][f"array{k}"][...]) for k, name in names}
+            run = Run(**fields, arrays=further)
         run.partial_draws.check_format()
     except InputError:
         raise

@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from numpy.typing import NDArray
+from scipy import sparse, special
 
 from wwa._results.diagnostics import Diagnostics
 from wwa._results.run import Run
@@ -24,30 +25,37 @@ class Verdict(NamedTuple):
 
     converged: bool
     text: str
+    unsettled: NDArray  # marks the pairs whose probability is not to be relied on
+    needed: float  # roughly the draws of a chain with which the run would pass
 
 
 def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
     """Pass a run unless the edge count, single edges, K's diagonal or the arithmetic object."""
-    unsound = _unsound(run, diagnostics)
-    if unsound:
-        sentences = ["Not converged.", unsound]
+    unsettled, needed = (run.prior > 0) & (run.prior < 1), _needed(run, diagnostics)
+    if unsound := _unsound(run, diagnostics):
+        sentences = [unsound]
+    elif run.details.get("stopped") == "in warm-up":
+        sentences = ["Warm-up had not ended, so none of these figures can be trusted."]
+        sentences += _more_time(run, needed)
     elif min(run.draws) < FEWEST_DRAWS:
-        sentences = [
-            "Not converged.",
-            f"A chain of {counted(min(run.draws), 'draw')} is too short to judge.",
-            "Run again with at least draws=1000 (--draws 1000).",
+        sentences = [f"A chain of {counted(min(run.draws), 'draw')} is too short to judge."]
+        sentences += _more_time(run, needed) or [
+            "Run again with auto=True (--auto), or with at least draws=1000 (--draws 1000)."
         ]
     elif _one_graph(run) and run.settings.get("init", "random") != "random":
         sentences = [
-            "Not converged.",
             "Every draw is the same graph, and the chains shared a start, so they may be stuck.",
             "Run again without init (--init), which starts them apart.",
         ]
     elif faults := _slow_count(diagnostics) + _slow_edges(run) + _slow_precision(run, diagnostics):
-        sentences = ["Not converged.", *faults, *_cure(run, diagnostics)]
+        unsettled = run.mcse > run.settings.get("mcse", HIGHEST_EDGE_MCSE)
+        cure = _more_time(run, needed) or _cure(run, diagnostics)
+        sentences = [*faults, *_still_sound(run, unsettled), *cure]
     else:
-        return Verdict(True, " ".join(_approval(run, diagnostics) + _remarks(run, diagnostics)))
-    return Verdict(False, " ".join(sentences + _remarks(run, diagnostics)))
+        text = " ".join(_approval(run, diagnostics) + _remarks(run, diagnostics))
+        return Verdict(True, text, np.zeros_like(unsettled), max(run.draws))
+    text = " ".join(["Not converged.", *sentences, *_remarks(run, diagnostics)])
+    return Verdict(False, text, unsettled, needed)
 
 
 def rhat_limit(quantities: int, chains: int) -> float:
@@ -107,6 +115,8 @@ def _slow_edges(run: Run) -> list[str]:
             f"'{first}' and '{second}' (probability {run.probability[worst]:.2f}, Monte Carlo "
             f"error {run.mcse[worst]:.2f})."
         ]
+    if (worst := run.mcse.max()) > (target := run.settings.get("mcse", 1)):
+        return [f"The worst Monte Carlo error is {worst:.3f}, and {target:g} was asked for."]
     shortfall = _shortfall(1, limit, run.typical_edge_ess)
     return [f"Edges change too seldom: for a typical one, {shortfall}."] if shortfall else []
 
@@ -124,6 +134,53 @@ def _slow_precision(run: Run, diagnostics: Diagnostics) -> list[str]:
     ]
 
 
+def _still_sound(run: Run, unsettled: NDArray) -> list[str]:
+    """Name the groups of variables that unsettled edges join, the largest first."""
+    limit, p = run.settings.get("mcse", HIGHEST_EDGE_MCSE), len(run.names)
+    if not unsettled.any():
+        return [f"Still, no edge's probability has a Monte Carlo error above {limit:g}."]
+    ends = [end[unsettled] for end in run.ends]
+    graph = sparse.coo_array((run.mcse[unsettled], ends), shape=(p, p))
+    label = sparse.csgraph.connected_components(graph, directed=False)[1]
+    doubt, sizes = graph.sum(axis=0) + graph.sum(axis=1), np.bincount(label)
+    order = np.argsort(-doubt, kind="stable")
+    groups = [g for g in np.argsort(-sizes, kind="stable") if sizes[g] > 1]
+    named = [listed([run.names[j] for j in order[label[order] == g]], 6) for g in groups[:3]]
+    more = f"; and in {counted(len(groups) - 3, 'smaller group')}" * (len(groups) > 3)
+    rest = int(np.count_nonzero(~unsettled))
+    return [
+        f"Undecided are {counted(len(ends[0]), 'edge')} among {'; among '.join(named)}{more}. "
+        "They are marked as unsettled: do not rely on them."
+        + f" The other {counted(rest, 'pair')} can be trusted to a Monte Carlo error of {limit:g}."
+        * bool(rest)
+    ]
+
+
+def _needed(run: Run, diagnostics: Diagnostics) -> float:
+    if not isinstance(draws := run.settings.get("draws"), str):
+        return draws or max(run.draws)
+    ess = np.nanmin([LOWEST_ESS, diagnostics.ess, diagnostics.precision_diagonal["ess"].min()])
+    factor = np.nanmax([1.4, (run.mcse.max() / run.settings["mcse"]) ** 2, LOWEST_ESS / ess])
+    return max(run.draws) * factor
+
+
+def _more_time(run: Run, needed: float) -> list[str]:
+    """What a run that met its time limit should do; nothing for any other."""
+    if "stopped" not in run.details:
+        return []
+    warmup, spent = run.settings["warmup"], sum(run.cpu_seconds) + sum(run.warmup_seconds)
+    done = np.mean(run.draws) + warmup * (run.details["stopped"] != "in warm-up")
+    seconds = max(1.0, spent / run.details["cores"] * ((warmup + needed) / done - 1))
+    unit, size = ("seconds", 1) if seconds < 120 else ("minutes", 60)
+    unit, size = (unit, size) if seconds < 7200 else ("hours", 3600)
+    return [
+        f"The run stopped at its time limit of {run.settings['time_limit']:g} s, and would need "
+        f"roughly {float(f'{seconds / size:.2g}'):,g} {unit} longer. With a checkpoint the same "
+        "command goes on from here; or raise time_limit (--time-limit).",
+        "Where the graph is dense, a small edge_prior (--edge-prior 0.05) is faster.",
+    ]
+
+
 def _longer(run: Run, factor: float) -> str:
     """The option for a run about ``factor`` times as long, as a round number."""
     wanted = max(run.draws) * factor
@@ -137,9 +194,11 @@ def _cure(run: Run, diagnostics: Diagnostics) -> list[str]:
     ess = min(diagnostics.ess, precision_ess, 0.25 / max(diagnostics.max_edge_mcse, 0.01) ** 2)
     longer = _longer(run, np.clip(AMPLE_ESS / ess, 2, 20))
     sentences = [
-        f"Do not rely on these results: run again with {longer}.",
-        "If the traces drift, lengthen the warm-up too (warmup=, --warmup).",
+        "Run again with auto=True (--auto), which goes on until the chains agree, or with "
+        f"{longer}. If the traces drift, lengthen the warm-up too (warmup=, --warmup)."
     ]
+    if not _fixed(run):
+        sentences = ["Let the run go on: with a checkpoint, the same call resumes it."]
     if run.settings.get("sampler", "nodewise") != "nodewise":
         sentences.append('sampler="nodewise" (--sampler nodewise) usually mixes faster.')
     sentences.append(
@@ -159,7 +218,7 @@ def _approval(run: Run, diagnostics: Diagnostics) -> list[str]:
     ]
     if _one_graph(run):
         sentences.append("Every draw is the same graph.")
-    elif (ess := min(diagnostics.ess, run.typical_edge_ess)) < AMPLE_ESS:
+    elif (ess := min(diagnostics.ess, run.typical_edge_ess)) < AMPLE_ESS and _fixed(run):
         longer = _longer(run, 1.5 * AMPLE_ESS / ess)
         sentences.append(
             f"The effective sample size is a modest {ess:.0f}: for figures to publish, "
@@ -170,13 +229,17 @@ def _approval(run: Run, diagnostics: Diagnostics) -> list[str]:
     return sentences
 
 
+def _fixed(run: Run) -> bool:
+    return "mcse" not in run.settings
+
+
 def _ceil(error: float) -> str:
     return f"{math.ceil(error * 1000) / 1000:g}"
 
 
 def _remarks(run: Run, diagnostics: Diagnostics) -> list[str]:
     sentences = []
-    if run.interrupted:
+    if run.interrupted and "stopped" not in run.details:
         sentences.append(f"The run was interrupted after {counted(sum(run.draws), 'draw')} in all.")
     if diagnostics.failures:
         sentences.append(f"The sampler met {counted(diagnostics.failures, 'numerical failure')}.")

@@ -44,9 +44,11 @@ def reserved(path: str | os.PathLike[str]) -> Iterator[None]:
             f"Another run is going to write {target}. Wait for it to end, or choose another "
             "checkpoint (--checkpoint) or folder (--out)."
         ) from None
+    except (OSError, NotImplementedError):
+        pass  # Some network drives have no locks. Each file is still replaced whole.
     try:
         for entry in target.parent.iterdir():
-            if entry.name.startswith(_prefix(target)):
+            if lock.is_locked and entry.name.startswith(_prefix(target)):
                 entry.unlink(missing_ok=True)
         yield
     finally:

@@ -1,20 +1,23 @@
-"""One chain: a sampler's state, the record of its draws and, if needed, a latent layer."""
+"""One chain at work: a sampler's state, its models, and what is kept of their draws."""
 
+import copy
 import threading
 import time
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wwa._errors import InputError
 from wwa._runner.job import Job
 from wwa._runner.record import Record
-from wwa.models.base import make_latent
+from wwa._runner.trace import Trace
+from wwa.models import Change, Model
 
 if TYPE_CHECKING:
-    from wwa._runner.shared_scan import Exchange
+    from wwa._runner.shared_scan import SharedScan
 
 BLOCK_SECONDS = 0.1
 BLOCK_BYTES = 4_000_000
@@ -24,119 +27,172 @@ Arrays = dict[str, np.ndarray]
 
 @dataclass
 class Outcome:
-    """What a chain has produced so far."""
+    """What a chain has produced so far. While it is `warming`, its draws are provisional."""
 
     record: Record
     counts: dict[str, int]
+    traces: dict[str, Trace] = field(default_factory=dict)
     cpu_seconds: float = 0.0
     warmup_seconds: float = 0.0
+    warming: bool = False
 
 
-class Chain:
+class ChainRun:
     """Chain number `index` of a job. It depends on the job and that number alone.
 
-    With an `exchange`, several ranks each hold this chain and share its informed scans.
+    With a `scan`, several ranks each hold this chain and share its informed scans.
     """
 
-    def __init__(self, job: Job, index: int, exchange: "Exchange | None" = None) -> None:
-        self.job, self.index, self._exchange = job, index, exchange
-        self._state = job.sampler.init(
-            job.scatter,
-            job.n,
+    def __init__(self, job: Job, index: int, scan: "SharedScan | None" = None) -> None:
+        self.job, self.index, self._scan = job, index, scan
+        self._state = state = job.sampler.init(
+            job.data.scatter,
+            job.data.n,
             df=job.df,
             rate=job.rate,
             edge_prior=job.prior,
             graph=job.init,
-            warmup=job.warmup,
+            warmup=job.warmup if isinstance(job.warmup, int) else 1,
             seed=np.random.SeedSequence(job.seed, spawn_key=(index,)),
         )
-        self._latent = None
-        if job.values is not None:
-            self._latent = make_latent(job.values, job.transform, self._state.rng)
-        if exchange is not None:
-            self._state._split_scan(exchange.rank, exchange.size, exchange.address)
-        self._outcome = Outcome(Record(len(job.names), job.chains), dict(self._state.counts))
+        self._models = copy.deepcopy(job.models)
+        for model in self._models:
+            model.start(job.data, state)
+        if scan is not None:
+            job.sampler.share_scan(state, scan.rank, scan.size, scan.address)
+        self.outcome = Outcome(Record(state.p, job.chains), state.counts, warming=True)
         self._outcome_lock = threading.Lock()
-        self._closed = False
+        self._closed = self._provisional = False
         self._block = 1
-        self._checksum = 0
-        self.iteration = 0
+        self._checksum = self._end = self.iteration = 0
+
+    def aim(self, warmup: int, draws: int, provisional: bool) -> None:
+        """Set how far `advance` goes."""
+        self._state.warmup, self._end, self._provisional = warmup, warmup + draws, provisional
 
     def advance(self, *, stop: bool = False) -> bool:
         """Run one block of iterations. Return False if there was nothing left to run.
 
         Ranks that share the chain decide together, so even a chain told to `stop` is asked.
         """
-        warming = self.iteration < self.job.warmup
-        end = self.job.warmup + (0 if warming else self.job.draws)
+        warming = self.iteration < self._state.warmup
+        end = self._state.warmup if warming else self._end
         iterations = 0 if stop else min(self._block, end - self.iteration)
-        if self._exchange is not None:
-            iterations = self._exchange.agree(iterations, self._checksum)
+        if self._scan is not None:
+            iterations = self._scan.agree(iterations, self._checksum)
         if iterations == 0:
             return False
 
         wall, cpu = time.perf_counter(), time.thread_time()
-        block = self._sample(iterations)
+        block, draws = self._sample(iterations)
         with self._outcome_lock:
             if self._closed:
                 return False
-            if not warming:
-                self._outcome.record.add(block)
+            if self._provisional or not warming:
+                self._keep(block, draws, warming)
             self._account(warming, time.thread_time() - cpu)
             self.iteration += iterations
-        if self._exchange is not None:
+        if self._scan is not None:
             random_state = repr(self._state.rng.bit_generator.state).encode()
             self._checksum = zlib.crc32(block[-1].data, zlib.crc32(random_state))
         by_time = iterations * BLOCK_SECONDS / max(time.perf_counter() - wall, 1e-6)
-        self._block = max(1, int(min(4 * self._block, by_time, BLOCK_BYTES / block[0].nbytes)))
+        size = sum(array[0].nbytes for array in (block, *draws.values()))
+        self._block = max(1, int(min(4 * self._block, by_time, BLOCK_BYTES / size)))
         return True
 
-    def _sample(self, iterations: int) -> np.ndarray:
-        p = len(self.job.names)
-        block = np.empty((iterations, p, p))
-        if self._latent is None:
-            self.job.sampler._advance(self._state, block)
-            return block
+    def _sample(self, iterations: int) -> tuple[np.ndarray, Arrays]:
+        state, advance = self._state, self.job.sampler.advance
+        block, draws = np.empty((iterations, state.p, state.p)), Arrays()
+        if not self._models:
+            advance(state, iterations, block)
+            return block, draws
         for t in range(iterations):
-            self._state._set_data(*self._latent.update(self._state))
-            self.job.sampler._advance(self._state, block[t : t + 1])
-        self._latent.identify(block)
-        return block
+            self._update_models()
+            advance(state, 1, block[t : t + 1])
+            for model in self._models:
+                for name, value in model.draw().items():
+                    if t == 0:
+                        draws[name] = np.empty((iterations, *np.shape(value)))
+                    draws[name][t] = value
+        for model in self._models:
+            model.identify(block)
+        return block, draws
+
+    def _update_models(self) -> None:
+        changers: dict[str, Model] = {}
+        for model in self._models:
+            change = model.update(self._state)
+            if self._state.iteration == 0:
+                _check_change(model, change, changers, self._state.p)
+            self._state.change(*change)
+
+    def _keep(self, block: np.ndarray, draws: Arrays, warming: bool) -> None:
+        outcome = self.outcome
+        if outcome.warming and not warming and outcome.record.draws:
+            outcome.record, outcome.traces = Record(self._state.p, self.job.chains), {}
+        outcome.warming = warming
+        outcome.record.add(block)
+        for name, values in draws.items():
+            outcome.traces.setdefault(name, Trace(values.shape[1:])).add(values)
 
     def _account(self, warming: bool, seconds: float) -> None:
-        if self._exchange is not None:
-            seconds *= self._exchange.size
+        if self._scan is not None:
+            seconds *= self._scan.size
         if warming:
-            self._outcome.warmup_seconds += seconds
+            self.outcome.warmup_seconds += seconds
         else:
-            self._outcome.cpu_seconds += seconds
-        self._outcome.counts = dict(self._state.counts)
+            self.outcome.cpu_seconds += seconds
+        self.outcome.counts = self._state.counts
 
-    def close(self) -> Outcome:
-        """Return the outcome of the finished blocks. A block still running will be dropped."""
+    def close(self) -> None:
+        """Fix the outcome at the finished blocks. A block still running will be dropped."""
         with self._outcome_lock:
             self._closed = True
-            return self._outcome
+
+    def _parts(self) -> dict[str, Any]:
+        return {
+            "state": self._state,
+            "record": self.outcome.record,
+            **{f"model{number}": model for number, model in enumerate(self._models)},
+            **{f"trace/{name}": trace for name, trace in self.outcome.traces.items()},
+        }
 
     def to_arrays(self) -> Arrays:
         """All that `restore` needs. Call it between blocks only."""
-        parts = {"state": self._state._to_arrays(), "record": self._outcome.record.to_arrays()}
-        if self._latent is not None:
-            parts["latent"] = self._latent.to_arrays()
-        arrays = {f"{part}/{key}": parts[part][key] for part in parts for key in parts[part]}
-        arrays["seconds"] = np.array([self._outcome.warmup_seconds, self._outcome.cpu_seconds])
-        arrays["iteration"] = np.array(self.iteration)
+        arrays = {
+            f"{place}/{name}": array
+            for place, part in self._parts().items()
+            for name, array in part.to_arrays().items()
+        }
+        arrays["seconds"] = np.array([self.outcome.warmup_seconds, self.outcome.cpu_seconds])
         return arrays
 
     def restore(self, arrays: Arrays) -> None:
         """Continue from where `to_arrays` was called."""
-        self._state._restore(select(arrays, "state/"))
-        self._outcome.record.restore(select(arrays, "record/"))
-        if self._latent is not None:
-            self._latent.restore(select(arrays, "latent/"))
-        self._outcome.warmup_seconds, self._outcome.cpu_seconds = map(float, arrays["seconds"])
-        self._outcome.counts = dict(self._state.counts)
-        self.iteration = int(arrays["iteration"])
+        outcome = self.outcome
+        outcome.traces = {key.rpartition("/")[0]: Trace(()) for key in select(arrays, "trace/")}
+        for place, part in self._parts().items():
+            part.restore(select(arrays, f"{place}/"))
+        outcome.warmup_seconds, outcome.cpu_seconds = map(float, arrays["seconds"])
+        outcome.counts, self.iteration = self._state.counts, self._state.iteration
+        outcome.warming = self.iteration <= self._state.warmup
+
+
+def _check_change(model: Model, change: Any, changers: dict[str, Model], p: int) -> None:
+    """Look at a model's first update, so that a slip in it is named."""
+    name = type(model).__name__
+    if not isinstance(change, Change):
+        raise InputError(f"{name}.update must return a wwa.Change, not {type(change).__name__}.")
+    for part, shapes in (("scatter", [(p, p)]), ("rate", [(p,), (p, p)]), ("edge_prior", [])):
+        if (value := getattr(change, part)) is None:
+            continue
+        if shapes and not (np.shape(value) in shapes and np.isfinite(value).all()):
+            raise InputError(f"The {part} from {name}.update must be finite, and {p}×{p}.")
+        if changers.setdefault(part, model) is not model:
+            raise InputError(
+                f"{type(changers[part]).__name__} and {name} both set the {part}, so one would "
+                'undo the other. Leave one out: missing="drop" needs no model for missing cells.'
+            )
 
 
 def select(arrays: Mapping[str, np.ndarray], prefix: str) -> Arrays:

@@ -1,7 +1,8 @@
 """The file from which an unfinished run resumes, and a finished one is extended.
 
-It is a NumPy .npz archive of plain arrays: `header`, which is JSON, and each chain's arrays under
-`chain<number>/`. It is written and read a chain at a time, to keep memory low.
+It is a NumPy .npz archive of plain arrays: `header`, which is JSON, and under `chain<number>/` the
+arrays that each part of a chain declares by name. It is written and read a chain at a time, to keep
+memory low.
 """
 
 import dataclasses
@@ -18,10 +19,11 @@ import numpy as np
 from wwa._errors import InputError
 from wwa._runner.atomic import atomic_path, reserved
 from wwa._runner.chain_run import Arrays, select
-from wwa._runner.job import Job
+from wwa._runner.job import Job, fingerprint
+from wwa._runner.migration import MIGRATIONS
 
 FORMAT = "wwa-checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 AFRESH = "To start afresh, delete it (or pass --overwrite), or name another checkpoint."
 
 
@@ -32,8 +34,11 @@ class Checkpoint:
         self.path = path
         # The iterations that each chain has behind it, once `adopt` has found a run to continue.
         self.iterations: list[int] = []
+        # That run's warm-up so far, and the name by which its stored results know it.
+        self.warmup, self.fingerprint = 0, ""
+        self._version = FORMAT_VERSION
 
-    def adopt(self, job: Job, *, any_seed: bool) -> Job:
+    def adopt(self, job: Job, edge_prior: Any, *, any_seed: bool) -> Job:
         """Return `job` as the continuation of the stored run, if there is one, or refuse it.
 
         With `any_seed`, the user gave no seed and the stored one is taken over.
@@ -44,22 +49,20 @@ class Checkpoint:
             header = json.loads(archive["header"].tobytes())
             if header["format"] != FORMAT:
                 raise ValueError("another format")
-            if header["version"] != FORMAT_VERSION:
+            if header["version"] > FORMAT_VERSION:
                 raise InputError(
                     f"{self.path} has checkpoint format {header['version']}, and this version of "
-                    f"wwa reads format {FORMAT_VERSION}. Upgrade wwa. {AFRESH}"
+                    f"wwa reads up to format {FORMAT_VERSION}. Upgrade wwa. {AFRESH}"
                 )
-            stored = dict(header["identity"])
+            self._version = header["version"]
+            for version in range(self._version, FORMAT_VERSION):
+                header = MIGRATIONS[version].header(header, job, edge_prior)
+            stored, origin = dict(header["identity"]), (header["warmup"], header["fingerprint"])
             iterations = [int(count) for count in header["iterations"]]
             if any_seed:
                 job = dataclasses.replace(job, seed=int(stored["seed"]))
         self._compare(stored, job.identity)
-        if (draws := max(iterations) - job.warmup) > job.draws:
-            raise InputError(
-                f"{self.path} already holds {draws} draws of a chain, so it cannot give "
-                f"{job.draws}. Set draws (--draws) to at least {draws}. {AFRESH}"
-            )
-        self.iterations = iterations
+        self.iterations, (self.warmup, self.fingerprint) = iterations, origin
         return job
 
     def _compare(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
@@ -77,9 +80,12 @@ class Checkpoint:
     def read(self, index: int) -> Arrays:
         """The arrays of one chain."""
         with self._open() as archive:
-            return select(archive, f"chain{index}/")
+            arrays = select(archive, f"chain{index}/")
+        for version in range(self._version, FORMAT_VERSION):
+            arrays = MIGRATIONS[version].chain(arrays)
+        return arrays
 
-    def write(self, job: Job, chains: Iterable[Arrays]) -> None:
+    def write(self, job: Job, warmup: int, chains: Iterable[Arrays]) -> None:
         """Replace the file, or raise OSError. After any exception the old file stays."""
         iterations: list[int] = []
         with ExitStack() as stack:
@@ -91,12 +97,14 @@ class Checkpoint:
             for arrays in chains:
                 for key in arrays:
                     _store(archive, f"chain{len(iterations)}/{key}", arrays[key])
-                iterations.append(int(arrays["iteration"]))
+                iterations.append(int(arrays["state/iteration"]))
                 del arrays  # before the next chain's are made
             header = {
                 "format": FORMAT,
                 "version": FORMAT_VERSION,
                 "identity": job.identity,
+                "fingerprint": self.fingerprint or fingerprint(job.identity),
+                "warmup": warmup,
                 "iterations": iterations,
             }
             _store(archive, "header", np.frombuffer(json.dumps(header).encode(), np.uint8))

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from wwa._errors import InputError
-from wwa._runner.chain_run import Chain
+from wwa._runner.blas import one_blas_thread
+from wwa._runner.chain_run import ChainRun
 from wwa._runner.interrupt import start_thread
 
 
@@ -16,7 +17,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def describe(error: BaseException) -> str:
+def explain(error: BaseException) -> str:
     """An exception's message, with its type if that says anything."""
     return str(error) if type(error) is RuntimeError else f"{type(error).__name__}: {error}"
 
@@ -28,12 +29,12 @@ class Crew:
     more chains than cores. The thread that made the crew is left free to supervise it.
     """
 
-    def __init__(self, chains: Sequence[Chain], cores: int) -> None:
+    def __init__(self, chains: Sequence[ChainRun], cores: int) -> None:
         self._unfinished = list(chains)
-        self._busy: set[Chain] = set()
-        self._paused: Chain | None = None
+        self._busy: set[ChainRun] = set()
+        self._paused: ChainRun | None = None
         self._stopping = False
-        self._failure: tuple[Chain, BaseException] | None = None
+        self._failure: tuple[ChainRun, BaseException] | None = None
         self._changed = threading.Condition()
         self._size = min(cores, len(chains))
         self._threads: list[threading.Thread] = []
@@ -57,11 +58,11 @@ class Crew:
     def finished(self) -> bool:
         return not self._unfinished
 
-    def idle(self, chain: Chain | None) -> bool:
+    def idle(self, chain: ChainRun | None) -> bool:
         return chain not in self._busy
 
     @contextmanager
-    def pausing(self, chain: Chain | None) -> Iterator[None]:
+    def pausing(self, chain: ChainRun | None) -> Iterator[None]:
         """Keep the threads from starting another block of `chain`."""
         with self._changed:
             self._paused = chain
@@ -82,9 +83,10 @@ class Crew:
         if isinstance(error, InputError):
             raise error
         raise RuntimeError(
-            f"Chain {chain.index + 1} failed after {chain.iteration} iterations. {describe(error)}"
+            f"Chain {chain.index + 1} failed after {chain.iteration} iterations. {explain(error)}"
         ) from error
 
+    @one_blas_thread()
     def _work(self) -> None:
         while (chain := self._take()) is not None:
             more = False
@@ -98,7 +100,7 @@ class Crew:
                     self._unfinished.remove(chain)
                 self._changed.notify_all()
 
-    def _take(self) -> Chain | None:
+    def _take(self) -> ChainRun | None:
         with self._changed:
             while self._unfinished:
                 free = [

@@ -1,6 +1,5 @@
 """Everything that decides what the chains will be."""
 
-import hashlib
 import json
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,63 +7,53 @@ from typing import Any
 
 import numpy as np
 
-from wwa.samplers import GraphPrior, Sampler
+from wwa._describe import describe, digest
+from wwa.models import Data, Model
+from wwa.priors import PriorOdds
+from wwa.samplers import Sampler
 
 
 @dataclass(frozen=True)
 class Job:
-    """A validated request for chains. `values` is set when they need a latent layer."""
+    """A validated request for chains, of no particular length."""
 
     names: tuple[str, ...]
-    scatter: np.ndarray
-    n: float
-    values: np.ndarray | None
+    data: Data  # without its cells if no model needs them
     transform: str
-    prior: GraphPrior
+    prior: PriorOdds
     df: float
     rate: np.ndarray
+    models: tuple[Model, ...]
     sampler: Sampler
     init: np.ndarray | str | None
-    draws: int
-    warmup: int
+    warmup: int | str  # as it was asked for: a number, or "auto"
     chains: int
     seed: int
-
-    @property
-    def sampler_options(self) -> dict[str, Any]:
-        """The sampler's fields as plain values, even if they were given as NumPy scalars."""
-        return {name: np.asarray(value).item() for name, value in vars(self.sampler).items()}
 
     @cached_property
     def identity(self) -> dict[str, Any]:
         """What two jobs must share for the chains of one to continue those of the other.
 
-        The length is no part of it. Arrays stand as digests, so it can be stored as JSON.
+        Arrays stand as digests, so it can be stored as JSON.
         """
-        # The scatter only starts a latent layer, whose data are the values.
-        data = self.scatter if self.values is None else self.values
+        data = self.data
         return {
             "transform": self.transform,
-            "columns": _digest(json.dumps(self.names).encode()),
-            "data": _digest(data, self.n),
-            "edge_prior": _digest(self.prior.odds, self.prior.size_odds),
+            "columns": digest(json.dumps(self.names).encode()),
+            "data": digest(data.scatter if data.cells is None else data.cells, data.n),
+            # Logarithms differ in their last bits between processors.
+            "edge_prior": digest(self.prior.odds, self.prior.log_size_odds.round(5) + 0.0),
             "df": self.df,
-            "rate": _digest(self.rate),
-            "sampler": {"name": self.sampler.name, **self.sampler_options},
-            "init": _digest(self.init) if isinstance(self.init, np.ndarray) else self.init,
+            "rate": digest(self.rate),
+            "models": describe(self.models),
+            "sampler": describe(self.sampler),
+            "init": describe(self.init),
             "warmup": self.warmup,
             "chains": self.chains,
             "seed": self.seed,
         }
 
-    @property
-    def fingerprint(self) -> str:
-        """The identity in one word, by which a stored result is matched with its checkpoint."""
-        return _digest(json.dumps(self.identity, sort_keys=True).encode())
 
-
-def _digest(*parts: bytes | float | np.ndarray) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(part if isinstance(part, bytes) else np.ascontiguousarray(part, "<f8").data)
-    return f"sha256:{digest.hexdigest()[:32]}"
+def fingerprint(identity: dict[str, Any]) -> str:
+    """An identity in one word, by which a stored result is matched with its checkpoint."""
+    return digest(json.dumps(identity, sort_keys=True).encode())

@@ -5,8 +5,10 @@ import time
 
 from tqdm import tqdm
 
+from wwa._runner.schedule import Round
+
 LOG_SECONDS = 60.0
-_COUNT = "{n_fmt}/{total_fmt} iterations, {elapsed} so far, {remaining} to go"
+_COUNT = "{n_fmt}/{total_fmt} iterations, {elapsed} so far, {remaining} to go{postfix}"
 
 
 def _watched() -> bool:
@@ -16,15 +18,19 @@ def _watched() -> bool:
 
 
 class Progress:
-    """Iterations done, summed over the chains. The first `warmup` of them are warm-up."""
+    """Iterations done, summed over the chains, against those that the run is expected to need."""
 
-    def __init__(self, done: int, warmup: int, total: int, *, show: bool) -> None:
-        self._first, self._warmup, self._total, self._show = done, warmup, total, show
+    def __init__(self, done: int, chains: int, *, show: bool) -> None:
+        self._first, self._chains, self._show = done, chains, show
         self._started = self._logged = time.monotonic()
-        self._bar = None
-        if show and _watched():
+        self._bar: tqdm | None = None
+
+    def update(self, done: int, current: Round) -> None:
+        phase = "Warm-up" if done < self._chains * current.warmup else "Sampling"
+        total = self._chains * max(current.expected, current.warmup + current.draws)
+        if self._bar is None and self._show and _watched():
             self._bar = tqdm(
-                desc=self._phase(done),
+                desc=phase,
                 initial=done,
                 total=total,
                 bar_format="{desc} {percentage:3.0f}%|{bar}| " + _COUNT,
@@ -33,20 +39,16 @@ class Progress:
                 miniters=0,
                 smoothing=0.05,
             )
-
-    def _phase(self, done: int) -> str:
-        return "Warm-up" if done < self._warmup else "Sampling"
-
-    def update(self, done: int) -> None:
         if self._bar is not None:
-            self._bar.set_description_str(self._phase(done), refresh=False)
+            self._bar.total, self._bar.postfix = total, current.remark
+            self._bar.set_description_str(phase, refresh=False)
             self._bar.update(done - self._bar.n)
         elif self._show and (now := time.monotonic()) - self._logged >= LOG_SECONDS:
-            self._logged = now
+            self._logged, elapsed = now, now - self._started
             count = tqdm.format_meter(
-                done, self._total, now - self._started, bar_format=_COUNT, initial=self._first
+                done, total, elapsed, bar_format=_COUNT, initial=self._first, postfix=current.remark
             )
-            print(f"{self._phase(done)}: {count}", file=sys.stderr, flush=True)
+            print(f"{phase}: {count}", file=sys.stderr, flush=True)
 
     def close(self) -> None:
         if self._bar is not None:

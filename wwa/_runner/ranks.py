@@ -17,9 +17,9 @@ from typing import Any, Self
 from mpi4py import MPI
 
 from wwa._errors import InputError
-from wwa._runner.crew import describe
+from wwa._runner.crew import explain
 from wwa._runner.interrupt import deferred_interrupt
-from wwa._runner.shared_scan import Exchange
+from wwa._runner.shared_scan import SharedScan
 from wwa._runner.team import T, Team
 
 LONGEST_NAP = 0.002
@@ -70,7 +70,7 @@ class Ranks(Team):
             return pickle.loads(message)
         return value if self.rank in targets else None
 
-    def exchange(self, groups: Sequence[Sequence[int]], p: int) -> Exchange | None:
+    def shared_scan(self, groups: Sequence[Sequence[int]], p: int) -> SharedScan | None:
         if all(len(group) == 1 for group in groups):
             return None
         if MPI.Query_thread() < MPI.THREAD_MULTIPLE:
@@ -82,7 +82,7 @@ class Ranks(Team):
         with self._meeting():
             comm = self._comm.Split(mine[0], self.rank)
         if len(mine) > 1:
-            return Exchange(comm, p)
+            return SharedScan(comm, p)
         comm.Free()
         return None
 
@@ -122,7 +122,7 @@ class Ranks(Team):
         if isinstance(error, KeyboardInterrupt | InputError):
             kind = InputError if isinstance(error, InputError) else KeyboardInterrupt
             return kind(*map(str, error.args))
-        return RuntimeError(f"On rank {self.rank}: {describe(error)}")
+        return RuntimeError(f"On rank {self.rank}: {explain(error)}")
 
     def _first(
         self, failures: list[BaseException | None], own: BaseException | None

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from wwa.numerics.jit import compile_guard, compiled
+from wwa.numerics.jit import compiled
 
 # Budgets in bytes, shared by all chains of a run.
 BATCH_BUDGET = 128_000_000
@@ -104,10 +104,9 @@ class Record:
         self._diagonals = np.zeros((MOST_KEPT_DRAWS // (1 if p <= 500 else 2), p))
         self._pairs = np.zeros(entries, np.int32)
         self._partials = np.zeros(entries, np.float32)
-        with compile_guard():
-            nothing = np.empty((0, p, p))
-            self._count(nothing)
-            _keep_partials(nothing, 0, 1, 0, self._pairs, self._partials)
+        nothing = np.empty((0, p, p))  # any compiling happens now
+        self._count(nothing)
+        _keep_partials(nothing, 0, 1, 0, self._pairs, self._partials)
 
     @property
     def n_edges(self) -> NDArray:

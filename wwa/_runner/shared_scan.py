@@ -17,10 +17,10 @@ SPINS = 50
 _offer_core = getattr(os, "sched_yield", partial(time.sleep, 0))
 
 # MPI may still write to the buffers of a message that was given up, so they are never freed.
-_abandoned: dict["Exchange", MPI.Request] = {}
+_abandoned: dict["SharedScan", MPI.Request] = {}
 
 
-class Exchange:
+class SharedScan:
     """`address` is the C function through which the compiled scan completes its row sums."""
 
     def __init__(self, comm: MPI.Comm, p: int) -> None:

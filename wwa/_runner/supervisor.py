@@ -1,4 +1,4 @@
-"""Running the chains of a job to their end, or until Ctrl-C. No sampler is known by name here."""
+"""Running the chains of a job, round by round. No sampler or model is known by name here."""
 
 import math
 import sys
@@ -9,12 +9,14 @@ from functools import partial
 from typing import NamedTuple
 
 from wwa._errors import InputError
-from wwa._runner.chain_run import Arrays, Chain, Outcome
+from wwa._runner.blas import one_blas_thread
+from wwa._runner.chain_run import Arrays, ChainRun, Outcome
 from wwa._runner.checkpoint import AFRESH, Checkpoint
 from wwa._runner.crew import Crew, available_cores
-from wwa._runner.interrupt import Interrupt, deferred_interrupt, interruptibly
+from wwa._runner.interrupt import deferred_interrupt, interruptibly
 from wwa._runner.job import Job
 from wwa._runner.progress import Progress
+from wwa._runner.schedule import Round, Schedule
 from wwa._runner.team import Team, assign
 
 TICK_SECONDS = 0.2
@@ -30,8 +32,10 @@ class Status(NamedTuple):
     """What the members of a team tell each other at every tick."""
 
     ready: bool
+    begun: bool
     iterations: int
     interrupted: bool
+    late: bool
     impatient: bool
     checkpoint_due: bool
 
@@ -41,49 +45,46 @@ class GivenUp(Exception):
 
 
 def run_chains(
-    job: Job | None, team: Team, checkpoint: Checkpoint | None, *, cores: int | None, progress: bool
+    job: Job | None,
+    schedule: Schedule | None,
+    team: Team,
+    checkpoint: Checkpoint | None,
+    *,
+    cores: int | None,
+    progress: bool,
 ) -> list[Outcome]:
-    """Run the leader's `job`, and return on the leader an outcome for each chain.
+    """Run the leader's `job` as its `schedule` says, and return there an outcome for each chain.
 
-    After Ctrl-C the outcomes are short of draws, and may hold none.
+    After Ctrl-C or the time limit, the outcomes are short of draws, and may hold none.
     """
     stored = None if checkpoint is None else checkpoint.iterations
     job, stored = team.broadcast((job, stored))
     assert job is not None
-    groups = assign(job.chains, team.size, job.sampler._shares_scan)
+    groups = assign(job.chains, team.size, job.sampler.shares_scan)
     with ExitStack() as stack:
-        exchange = team.exchange(groups, len(job.names))
-        if exchange is not None:
-            stack.callback(exchange.close)
+        scan = team.shared_scan(groups, len(job.names))
+        if scan is not None:
+            stack.callback(scan.close)
         chains = {
-            index: interruptibly(partial(Chain, job, index, exchange))
+            index: interruptibly(one_blas_thread()(partial(ChainRun, job, index, scan)))
             for index, group in enumerate(groups)
             if team.rank in group
         }
         for index in range(job.chains if stored else 0):
             _restore(chains.get(index), team, checkpoint, index, groups[index])
-
-        interrupt = stack.enter_context(deferred_interrupt())
-        crew = Crew(list(chains.values()), cores or team.cores or available_cores())
-        stack.callback(crew.dismiss, patience=1.0)
-        if exchange is not None:
-            stack.callback(exchange.cancel)
-        total = job.chains * (job.warmup + job.draws)
-        bar = Progress(
-            sum(stored or []), job.chains * job.warmup, total, show=progress and team.leads
-        )
+        bar = Progress(sum(stored or []), job.chains, show=progress and team.leads)
         stack.callback(bar.close)
         # The first rank of a group speaks for its chain.
         speakers = [group[0] for group in groups]
-        own = {i: chain for i, chain in chains.items() if speakers[i] == team.rank}
-        supervisor = Supervisor(job, team, crew, own, speakers, bar, interrupt, checkpoint)
-        supervisor.run(save=stored is not None and sum(stored) < total)
-        outcomes = {index: chain.close() for index, chain in own.items()}
-        return [team.send(outcomes.get(i), speakers[i], [0]) for i in range(job.chains)]
+        supervisor = Supervisor(job, team, chains, speakers, bar, checkpoint, stack)
+        if scan is not None:
+            stack.callback(scan.cancel)
+        saved = None if stored is None else sum(stored)
+        return supervisor.run(schedule, cores or team.cores or available_cores(), saved)
 
 
 def _restore(
-    chain: Chain | None, team: Team, checkpoint: Checkpoint | None, index: int, ranks: range
+    chain: ChainRun | None, team: Team, checkpoint: Checkpoint | None, index: int, ranks: range
 ) -> None:
     arrays = team.send(None if checkpoint is None else checkpoint.read(index), 0, ranks)
     if chain is not None:
@@ -91,13 +92,13 @@ def _restore(
             chain.restore(arrays)
         except (KeyError, ValueError) as error:
             raise InputError(
-                "The checkpoint is damaged, or was written by a version of wwa whose samplers "
-                f"keep another state. {AFRESH}"
+                "The checkpoint is damaged, or was written by a sampler or model that keeps other "
+                f"arrays. {AFRESH}"
             ) from error
 
 
 class Supervisor:
-    """Watches a crew from the main thread: progress, failures, Ctrl-C and checkpoints.
+    """Watches a crew from the main thread: progress, failures, Ctrl-C, the clock and checkpoints.
 
     Every decision rests on the status of the whole team, so that all its members take the same.
     """
@@ -106,43 +107,74 @@ class Supervisor:
         self,
         job: Job,
         team: Team,
-        crew: Crew,
-        chains: dict[int, Chain],
+        chains: dict[int, ChainRun],
         speakers: list[int],
         bar: Progress,
-        interrupt: Interrupt,
         checkpoint: Checkpoint | None,
+        stack: ExitStack,
     ) -> None:
-        self._job, self._team, self._crew = job, team, crew
-        self._chains, self._speakers = chains, speakers
-        self._bar, self._interrupt, self._checkpoint = bar, interrupt, checkpoint
+        self._job, self._team, self._held, self._speakers = job, team, chains, speakers
+        self._chains = {i: chain for i, chain in chains.items() if speakers[i] == team.rank}
+        self._bar, self._checkpoint = bar, checkpoint
+        self._interrupt = stack.enter_context(deferred_interrupt())
+        self._crew, self._round = Crew([], 0), Round(0, 0)
+        stack.callback(lambda: self._crew.dismiss(patience=1.0))
         self._started = time.monotonic()
         self._next_save = math.inf if checkpoint is None else self._started + CHECKPOINT_SECONDS[0]
-        self._deadline = math.inf
+        self._limit = self._deadline = math.inf
         self._waited = 0.0
 
-    def run(self, *, save: bool) -> None:
-        self._crew.start()
+    def run(self, schedule: Schedule | None, cores: int, saved: int | None) -> list[Outcome]:
+        """`saved` is the number of iterations in the checkpoint, or None if there is to be none."""
+        if schedule is not None and schedule.time_limit is not None:
+            self._limit = self._started + schedule.time_limit
         with suppress(GivenUp):
-            while not (status := self._tick(self._crew.finished)).ready:
-                if save and status.checkpoint_due and not status.interrupted:
-                    self._save()
-            if save:
+            while True:
+                self._round = self._team.broadcast(None if schedule is None else schedule.round)
+                status = self._run_round(cores, save=saved is not None)
+                if status.iterations < self._job.chains * sum(self._round[:2]):
+                    if schedule is not None:
+                        schedule.out_of_time = status.late and not status.interrupted
+                    break
+                outcomes = self._gather()
+                if not self._team.broadcast(schedule is not None and schedule.extend(outcomes)):
+                    break
+                del outcomes
+            if saved is not None and status.iterations > saved:
                 self._save()
+        for chain in self._chains.values():
+            chain.close()
+        return self._gather()
+
+    def _run_round(self, cores: int, *, save: bool) -> Status:
+        for chain in self._held.values():
+            chain.aim(*self._round[:3])
+        self._crew = Crew(list(self._held.values()), cores)
+        self._tick(lambda: True)
+        self._crew.start()
+        while not (status := self._tick(self._crew.finished)).ready:
+            if save and status.checkpoint_due and not status.interrupted:
+                self._save()
+        return status
+
+    def _gather(self) -> list[Outcome]:
+        own = {index: chain.outcome for index, chain in self._chains.items()}
+        return [self._team.send(own.get(i), rank, [0]) for i, rank in enumerate(self._speakers)]
 
     def _tick(self, ready: Callable[[], bool]) -> Status:
         own = Status(
             self._crew.wait(ready, TICK_SECONDS),
+            all(chain.outcome.record.draws for chain in self._chains.values()),
             sum(chain.iteration for chain in self._chains.values()),
             self._interrupt.pressed,
-            time.monotonic() > self._deadline,
-            time.monotonic() > self._next_save,
+            *(time.monotonic() > end for end in (self._limit, self._deadline, self._next_save)),
         )
-        readiness, iterations, *flags = zip(*self._team.share(own), strict=True)
-        status = Status(all(readiness), sum(iterations), *map(any, flags))
-        self._bar.update(status.iterations)
-        if status.interrupted:
+        readiness, begun, iterations, *flags = zip(*self._team.share(own), strict=True)
+        status = Status(all(readiness), all(begun), sum(iterations), *map(any, flags))
+        self._bar.update(status.iterations, self._round)
+        if status.interrupted or status.late and status.begun:
             self._crew.stop()
+        if status.interrupted:
             self._deadline = min(self._deadline, time.monotonic() + GRACE_SECONDS)
         if status.impatient and not status.ready:
             raise GivenUp
@@ -153,7 +185,7 @@ class Supervisor:
         started, self._waited = time.monotonic(), 0.0
         if self._checkpoint is not None:
             try:
-                self._checkpoint.write(self._job, snapshots)
+                self._checkpoint.write(self._job, self._round.warmup, snapshots)
             except OSError as error:
                 # A full disk is no reason to lose the draws that are in memory.
                 print(f"The checkpoint was not updated. {error}", file=sys.stderr, flush=True)

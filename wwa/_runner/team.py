@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from wwa._errors import InputError
-
 if TYPE_CHECKING:
-    from wwa._runner.shared_scan import Exchange
+    from wwa._runner.shared_scan import SharedScan
 
 T = TypeVar("T")
 
@@ -50,23 +48,9 @@ class Team:
         """Return the leader's `value`."""
         return self.send(value, 0, range(self.size))
 
-    def exchange(self, groups: Sequence[Sequence[int]], p: int) -> "Exchange | None":
+    def shared_scan(self, groups: Sequence[Sequence[int]], p: int) -> "SharedScan | None":
         """Return the means to share scans with this rank's group, if it holds other ranks."""
         return None
-
-
-def assemble(comm: Any) -> Team:
-    """The team of the ranks of an mpi4py communicator, or of this process alone for None."""
-    if comm is None:
-        return Team()
-    if not any(kind.__name__ == "Intracomm" for kind in type(comm).__mro__) or not comm:
-        raise InputError(
-            "comm must be an mpi4py communicator such as MPI.COMM_WORLD, or None, not "
-            f"{type(comm).__name__}. On the command line, start wwa with mpiexec instead."
-        )
-    from wwa._runner.ranks import Ranks
-
-    return Ranks(comm)
 
 
 def assign(chains: int, ranks: int, shares_scan: bool) -> list[range]:

@@ -4,15 +4,7 @@ import math
 
 from numpy import ndarray
 
-from wwa.numerics.dense import (
-    ZERO,
-    Workspace,
-    accumulate,
-    cholesky,
-    gather,
-    solve,
-    solve_transposed,
-)
+from wwa.numerics.dense import Workspace, accumulate, cholesky, gather, solve, solve_transposed
 from wwa.numerics.graph import Graph, list_nodes
 from wwa.numerics.jit import kernel
 
@@ -27,7 +19,7 @@ def complete(W: ndarray, graph: Graph, sweeps: int, work: Workspace) -> bool:
     G-Wishart after any number of sweeps. Returns whether it has converged.
     """
     p, members, U = len(graph.degree), work.members, work.square
-    beta, column, inverse_root = work.lines[0], work.lines[1], work.lines[2]
+    beta, column, inverse_root = work.x, work.column, work.tall[0]
     for j in range(p):
         inverse_root[j] = 1 / math.sqrt(W[j, j])
     for _ in range(sweeps):
@@ -41,7 +33,7 @@ def complete(W: ndarray, graph: Graph, sweeps: int, work: Workspace) -> bool:
                 beta[a] = row[members[a]]
             solve_transposed(U, n, beta)
             solve(U, n, beta)
-            accumulate(column, work.lines[ZERO], beta, W, members, n, p)
+            accumulate(column, work.zero, beta, W, members, n, p)
             for a in range(n):
                 column[members[a]] = row[members[a]]
             column[j] = row[j]

@@ -16,7 +16,7 @@ from wwa.gwishart.lenkoski import add_atom, draw_lenkoski
 from wwa.numerics.covariance import Covariance, new_covariance, rebuild
 from wwa.numerics.dense import Workspace, copy_square, new_workspace, pad
 from wwa.numerics.graph import Graph, new_graph
-from wwa.numerics.jit import compile_guard, compiled
+from wwa.numerics.jit import compiled
 
 METHODS = ("auto", "exact", "gibbs", "lenkoski")
 PATIENCE = 5e9
@@ -67,18 +67,9 @@ def sample_gwishart(
     check_choice("method", method, METHODS)
     root = np.sqrt(rate.diagonal())
     scale = np.outer(root, root)
-    if method not in _ready:
-        with compile_guard():
-            square = np.roll(np.eye(4, dtype=bool), 1, axis=0)
-            for way in ("exact", "gibbs") if method == "auto" else (method,):
-                _draw(square | square.T, 3.0, np.eye(4), 1, way, True, np.random.default_rng(0))
-        _ready.add(method)
     draws = _draw(G, df, rate / scale, size, method, bool(decompose), rng)
     draws /= scale
     return draws
-
-
-_ready: set[str] = set()
 
 
 def start_precision(G: ndarray, df: float, rate: ndarray, work: Workspace) -> ndarray:

@@ -28,11 +28,11 @@ def redraw_node(
 ) -> float:
     """Redraw column j of K given the rest, and return K_jj, or NaN if Σ has broken down.
 
-    The other entries of the column are left in line 0 of the workspace, in the order of its
+    The other entries of the column are left in the workspace's `column`, in the order of its
     members: j, then j's neighbours S. With j first, the rest of the Cholesky factor of Σ on the
     members is the factor of C_SS, where C = (K without row and column j)⁻¹.
     """
-    members, U, k, p = work.members, work.square, work.lines[0], len(graph.degree)
+    members, U, k, p = work.members, work.square, work.column, len(graph.degree)
     members[0] = j
     n = list_nodes(graph.bits[j], members, 1)
     read_block(cov, members, n, U, work.tall)
@@ -75,7 +75,7 @@ def update_node(
         return False
     K[j, j] = K_jj
     for a in range(1, graph.degree[j] + 1):
-        K[j, work.members[a]] = K[work.members[a], j] = work.lines[0, a]
+        K[j, work.members[a]] = K[work.members[a], j] = work.column[a]
     settle(cov)
     return True
 
@@ -93,11 +93,10 @@ def add_outer(K: ndarray, members: ndarray, n: int, sign: float, x: ndarray) -> 
 def add_wishart(K: ndarray, law: Law, n: int, fixed: int, work: Workspace, rng: Generator) -> bool:
     """Add a Wishart draw XXᵀ to K on the workspace's n members, for an upper triangular X.
 
-    X = R⁻¹Ψ, where D = RᵀR and Ψ is Bartlett's factor. It stays in the third square matrix. The
+    X = R⁻¹Ψ, where D = RᵀR and Ψ is Bartlett's factor. It stays in `wishart_root`. The
     last `fixed` entries of its last column are not drawn, but kept as they stand there.
     """
-    x, width = work.lines[0], work.square.shape[1]
-    R, X = work.square[width:], work.square[2 * width :]
+    x, R, X = work.x, work.rate_root, work.wishart_root
     gather(R, law.rate, work.members, n)
     if not cholesky(R, n):
         return False
@@ -121,8 +120,7 @@ def update_clique(
 
     `fixed` is 0 for a plain Gibbs update; see `add_wishart`.
     """
-    x, held = work.lines[0], cov.held[0]
-    U, X = work.square, work.square[2 * work.square.shape[1] :]
+    x, U, X, held = work.x, work.square, work.wishart_root, cov.held[0]
     read_block(cov, work.members, n, U, work.tall)
     if not (cholesky(U, n) and add_wishart(K, law, n, fixed, work, rng)):
         return False
@@ -150,7 +148,7 @@ def grow_clique(graph: Graph, rate: ndarray, end: int, work: Workspace, rng: Gen
 
     It favours the neighbours that are correlated with the node. Returns its size.
     """
-    members, score = work.members, work.lines[0]
+    members, score = work.members, work.x
     n, j = 1, members[0]
     for a in range(1, end):
         i = members[a]
@@ -185,7 +183,7 @@ def update_cliques(
     Updates by node mix slowly where variables are strongly correlated, and these do not.
     The choice of cliques never looks at K, so each update leaves W_G invariant.
     """
-    p, covered, failures = len(inflation), work.lines[1], 0
+    p, covered, failures = len(inflation), work.marks, 0
     covered[:p] = 0.0
     first = int(rng.random() * p)
     for turn in range(p):

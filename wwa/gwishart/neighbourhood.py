@@ -9,34 +9,56 @@ vectors, so nothing is rewritten, and a node's values are void once it has been 
 """
 
 import math
+from typing import NamedTuple
 
 from numpy import ndarray
 
 from wwa.numerics.covariance import Covariance, read_diagonal, read_row
-from wwa.numerics.dense import ZERO, Workspace, accumulate, cholesky, gather, solve_transposed
+from wwa.numerics.dense import (
+    Workspace,
+    accumulate,
+    capacity,
+    cholesky,
+    gather,
+    scratch,
+    solve_transposed,
+    zeros,
+)
 from wwa.numerics.graph import Graph, list_nodes
 from wwa.numerics.jit import kernel
-from wwa.numerics.simd import LANES, fma, load, store
+from wwa.numerics.simd import LANES, fma, load, splat, store
 
-SCHUR, RESIDUAL, OUTSIDE, INVERSE = 1, 2, 3, 4
-"""The workspace's lines. OUTSIDE is 0 on T and 1 elsewhere; INVERSE has 1 / each pivot."""
+
+class Sweep(NamedTuple):
+    """Σ swept on a set T."""
+
+    schur: ndarray
+    residual: ndarray
+    outside: ndarray  # 0 on T, and 1 elsewhere
+    inverses: ndarray  # 1 / each pivot
+    pivots: ndarray  # a row for each
+
+
+def new_sweep(p: int) -> Sweep:
+    """Room to sweep every node in, and out again."""
+    schur, residual, outside, inverses = zeros(4, capacity(p))
+    return Sweep(schur, residual, outside, inverses, scratch(capacity(p), p))
 
 
 @kernel
-def pivot(cov: Covariance, i: int, done: int, work: Workspace) -> None:
+def pivot(cov: Covariance, swept: Sweep, i: int, done: int, work: Workspace) -> None:
     """Move node i into or out of the swept set, as pivot number `done`."""
-    p, lines, pivots = len(work.members), work.lines, work.tall
-    weights, schur, residual, outside = lines[0], lines[SCHUR], lines[RESIDUAL], lines[OUTSIDE]
-    row, start = pivots[done], lines[ZERO]
+    schur, residual, outside, inverses, pivots = swept
+    p, weights, row, start = cov.p, work.x, pivots[done], work.zero
     if outside[i]:
         read_row(cov, i, row, p)
         for k in range(0, p, LANES):
             store(row, k, load(row, k) * load(outside, k))
         start = row
     for r in range(done):
-        weights[r] = -lines[INVERSE, r] * pivots[r, i]
+        weights[r] = -inverses[r] * pivots[r, i]
     accumulate(row, start, weights, pivots, None, done, p)
-    inverse = lines[INVERSE, done] = 1 / schur[i]
+    inverse = inverses[done] = 1 / schur[i]
     step = -residual[i] * inverse
     for k in range(0, p, LANES):
         part = load(row, k)
@@ -46,22 +68,23 @@ def pivot(cov: Covariance, i: int, done: int, work: Workspace) -> None:
 
 
 @kernel
-def sweep(cov: Covariance, graph: Graph, rate: ndarray, j: int, work: Workspace) -> bool:
+def sweep(
+    cov: Covariance, swept: Sweep, graph: Graph, rate: ndarray, j: int, work: Workspace
+) -> bool:
     """Sweep Σ on j and its neighbours, one pivot each. False if Σ has broken down."""
-    p, lines, members = len(work.members), work.lines, work.members
-    read_diagonal(cov, lines[SCHUR])
-    for k in range(0, p, LANES):
-        store(lines[RESIDUAL], k, load(rate[j], k))
-        store(lines[OUTSIDE], k, load(lines[ZERO], k) + 1.0)
-    lines[RESIDUAL, j], members[0] = 0.0, j
-    for done in range(list_nodes(graph.bits[j], members, 1)):
-        i = members[done]
-        if not lines[SCHUR, i] > 0:
+    read_diagonal(cov, swept.schur)
+    for k in range(0, cov.p, LANES):
+        store(swept.residual, k, load(rate[j], k))
+        store(swept.outside, k, splat(1.0))
+    swept.residual[j], work.members[0] = 0.0, j
+    for done in range(list_nodes(graph.bits[j], work.members, 1)):
+        i = work.members[done]
+        if not swept.schur[i] > 0:
             return False
-        pivot(cov, i, done, work)
+        pivot(cov, swept, i, done, work)
         for r in range(done):  # from here on, column i belongs to the inverse
-            work.tall[r, i] = 0.0
-        work.tall[done, i], lines[OUTSIDE, i] = 1.0, 0.0
+            swept.pivots[r, i] = 0.0
+        swept.pivots[done, i], swept.outside[i] = 1.0, 0.0
     return True
 
 
@@ -72,7 +95,7 @@ def log_weight(block: ndarray, b: ndarray, n: int, work: Workspace) -> float:
     The workspace's n members are ascending places in `block`, a part of Σ, and in `b`. Place 0
     is j, and the others are S.
     """
-    U, x = work.square, work.lines[0]
+    U, x = work.square, work.x
     gather(U, block, work.members, n)
     if not cholesky(U, n):
         return math.nan

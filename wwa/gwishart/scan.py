@@ -39,14 +39,14 @@ def scan_row(
     factors: ndarray,
     terms: Terms,
     j: int,
-    lines: ndarray,
+    diagonal: ndarray,
+    out: ndarray,
 ) -> float:
-    """Write the weights of the pairs (i, j), i < j, to line 0, and return their sum.
+    """Write the weights of the pairs (i, j), i < j, to `out`, and return their sum.
 
-    Line 1 must hold Σ's diagonal. `factors` has the prior odds × r̂ of each pair in its lower
-    triangle, negated where the edge is present, and zero where the pair cannot change.
+    `diagonal` is Σ's. `factors` has the prior odds × r̂ of each pair in its lower triangle,
+    negated where the edge is present, and zero where the pair cannot change.
     """
-    out, diagonal = lines[0], lines[1]
     read_row(cov, j, out, j)
     Sigma_jj, D_jj = diagonal[j], rate[j, j]
     ratio, half = Sigma_jj / D_jj, D_jj / (2 * Sigma_jj)

@@ -79,7 +79,7 @@ def redraw_clique(
     rng: Generator,
 ) -> bool:
     """Redraw K on Q given A_ii = s and, if the edge is absent, A_ij = −c."""
-    X, j, i = work.square[2 * work.square.shape[1] :], work.members[n - 2], work.members[n - 1]
+    X, j, i = work.wishart_root, work.members[n - 2], work.members[n - 1]
     X[n - 1, n - 1], X[n - 2, n - 1] = math.sqrt(s), -c / math.sqrt(s)
     sound = update_clique(K, cov, law, n, 1 if present else 2, work, rng)
     if not present:

@@ -1,41 +1,61 @@
-"""The layer of unobserved values between a table and a sampler.
-
-A chain alternates two steps: the layer redraws what was not observed, given K, and returns the
-scatter matrix of the completed table; the sampler then updates G and K as for complete data.
-"""
-
-from __future__ import annotations
+"""The model protocol: unknowns beside G and K, redrawn between two steps of a sampler."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy import ndarray
 
-from wwa.models.copula import Copula
-from wwa.models.missing import MissingValues
-
-if TYPE_CHECKING:
-    from wwa.samplers import State
+from wwa.samplers import State
 
 
-class Latent(Protocol):
-    """One chain's unobserved values."""
+class Data(NamedTuple):
+    """The table, after its transform. All chains share these arrays, so leave them as they are."""
 
-    def update(self, state: State) -> tuple[np.ndarray, float]:
-        """Redraw the values with `state.rng`; return the scatter matrix and its sample size."""
+    scatter: ndarray  # YᵀY; only a starting value if cells are missing
+    n: float  # the rows, less one if the mean was taken away
+    cells: ndarray | None = None  # rows × p, with NaN where missing; None for a covariance matrix
+    has_mean: bool = False  # whether the rows have an unknown mean, or mean zero
 
-    def identify(self, K: np.ndarray) -> None:
+
+class Change(NamedTuple):
+    """What the sampler sees from its next step on. None leaves a part as it is."""
+
+    scatter: ndarray | None = None
+    n: float | None = None
+    rate: ndarray | None = None  # a matrix, or the vector of a diagonal one
+    edge_prior: Any = None
+
+
+class Model:
+    """One block of a Gibbs sampler whose other block is (G, K).
+
+    `wwa.fit` gives each chain a copy, and calls its `start` once. Before every iteration the
+    models of a chain `update` in turn, each seeing what the ones before it have changed.
+    """
+
+    saved: ClassVar[tuple[str, ...]] = ()
+    """The attributes that change as the chain runs: arrays or numbers, for the checkpoint."""
+
+    def start(self, data: Data, state: State) -> None:
+        """Give the unknowns their first values. Random numbers come from `state.rng`."""
+
+    def update(self, state: State) -> Change:
+        """Redraw the unknowns given the state, with `state.rng`."""
+        raise NotImplementedError(f"{type(self).__name__} needs an update method.")
+
+    def draw(self) -> Mapping[str, Any]:
+        """Arrays or numbers to keep from this iteration, for `Posterior.model_draws`."""
+        return {}
+
+    def identify(self, K: ndarray) -> None:
         """Put draws of K, an array (draws, p, p), on the scale that is reported, in place."""
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
+    def to_arrays(self) -> dict[str, ndarray]:
         """All that `restore` needs."""
+        return {name: np.asarray(getattr(self, name)) for name in self.saved}
 
-    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Continue from `to_arrays` of a layer on the same table."""
-
-
-def make_latent(values: np.ndarray, transform: str, rng: np.random.Generator) -> Latent:
-    """The layer for a transformed table, with NaN for its missing cells."""
-    if transform == "copula":
-        return Copula(values, rng)
-    return MissingValues(values, transform in ("center", "standardize"), rng)
+    def restore(self, arrays: Mapping[str, ndarray]) -> None:
+        """Continue from `to_arrays` of the same model, started on the same data."""
+        for name in self.saved:
+            setattr(self, name, arrays[name].copy()[()])

@@ -6,51 +6,41 @@ columns, rescale them together with K, redraw each value, and stretch each colum
 docs/models.md derives them.
 """
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from wwa.models.base import Change, Data, Model
 from wwa.models.mean import draw_mean, integrate_mean
 from wwa.models.ordered import Levels, find_levels, update_columns
-from wwa.numerics.jit import compile_guard, compiled, kernel
-
-if TYPE_CHECKING:
-    from wwa.samplers import State
+from wwa.numerics.jit import compiled, kernel
+from wwa.samplers import State
 
 
-class Copula:
-    """Holds Z transposed, so that a column of the table is contiguous."""
+class Copula(Model):
+    """What `transform="copula"` adds to a fit. Z is transposed, so that a column is contiguous."""
 
-    def __init__(self, values: np.ndarray, rng: np.random.Generator) -> None:
-        self.levels = find_levels(values)
-        self.Z = _start(self.levels, rng)
-        with compile_guard():
-            nothing = np.empty((0, 0))
-            update_columns(nothing, self.levels, nothing, rng)
-            draw_factors(nothing, 3.0, nothing, rng)
+    saved = ("Z",)
 
-    def update(self, state: State) -> tuple[np.ndarray, float]:
+    def start(self, data: Data, state: State) -> None:
+        assert data.cells is not None
+        self.levels = find_levels(data.cells)
+        self.Z = _start(self.levels, state.rng)
+        nothing = np.empty((0, 0))  # any compiling happens now
+        update_columns(nothing, self.levels, nothing, state.rng)
+        draw_factors(nothing, 3.0, nothing, state.rng)
+
+    def update(self, state: State) -> Change:
         Z, n, K, rng = self.Z, self.Z.shape[1], state.K, state.rng
         Z -= draw_mean(Z.sum(axis=1), n, K, rng)[:, None]
         scales = 1.0 / draw_factors(K, state.df, np.ascontiguousarray(state.rate), rng)
         Z *= scales[:, None]
-        state._rescale(scales)
+        state.rescale(scales)
         update_columns(Z, self.levels, state.K, rng)
-        return integrate_mean(Z @ Z.T, Z.sum(axis=1), n)
+        return Change(*integrate_mean(Z @ Z.T, Z.sum(axis=1), n))
 
     def identify(self, K: np.ndarray) -> None:
         """Ranks say nothing of scale: report the inverse of the latent correlation matrix."""
         sd = np.sqrt(np.diagonal(np.linalg.inv(K), axis1=1, axis2=2))
         K *= sd[:, :, None] * sd[:, None, :]
-
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        return {"Z": self.Z.copy()}
-
-    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
-        self.Z[:] = arrays["Z"]
 
 
 def _start(levels: Levels, rng: np.random.Generator) -> np.ndarray:

@@ -4,8 +4,6 @@ The sampler sees the centred scatter matrix and one observation fewer, which int
 out. So the mean must be drawn again, given the new K, before anything is conditioned on it.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg import solve_triangular
 

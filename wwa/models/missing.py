@@ -1,43 +1,40 @@
 """Gaussian rows with cells that are missing at random."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wwa._errors import InputError
+from wwa.models.base import Change, Data, Model
 from wwa.models.mean import draw_mean, integrate_mean
-from wwa.numerics.dense import cholesky, gather, solve, solve_transposed, zeros
-from wwa.numerics.jit import compile_guard, compiled
-
-if TYPE_CHECKING:
-    from wwa.samplers import State
+from wwa.numerics.dense import cholesky, gather, padded, solve, solve_transposed, zeros
+from wwa.numerics.jit import compiled
+from wwa.samplers import State
 
 
-class MissingValues:
+class MissingValues(Model):
     """Imputes the missing cells. Complete rows are summed once and never visited again.
 
-    If there is a mean, `values` should be centred roughly, which keeps sums of squares accurate.
+    If there is a mean, the cells should be centred roughly, which keeps sums of squares accurate.
     """
 
-    def __init__(self, values: np.ndarray, has_mean: bool, rng: np.random.Generator) -> None:
+    def start(self, data: Data, state: State) -> None:
+        values, p = data.cells, len(data.scatter)
+        assert values is not None
         missing = np.isnan(values)
         incomplete = missing.any(axis=1)
         complete = values[~incomplete]
-        self.n, self.has_mean = len(values), has_mean
+        self.n, self.has_mean = len(values), data.has_mean
         self.complete_total = complete.sum(axis=0)
         self.complete_products = complete.T @ complete
         # Rows that miss the same cells become neighbours, to share a factorisation.
         rows = np.flatnonzero(incomplete)[np.lexsort(missing[incomplete].T)]
         self.missing = np.ascontiguousarray(missing[rows])
         self.rows = np.ascontiguousarray(np.where(self.missing, 0.0, values[rows]))
-        self.U = zeros(values.shape[1], values.shape[1])
-        with compile_guard():
-            impute(self.rows[:0], self.missing[:0], np.empty(0), self.U, self.U, rng)
+        self.U = zeros(padded(p), p)
+        impute(self.rows[:0], self.missing[:0], np.empty(0), self.U, self.U, state.rng)
 
-    def update(self, state: State) -> tuple[np.ndarray, float]:
+    def update(self, state: State) -> Change:
         K, rng = state.K, state.rng
         try:
             mean = draw_mean(self._total(), self.n, K, rng) if self.has_mean else np.zeros(len(K))
@@ -50,11 +47,8 @@ class MissingValues:
             ) from None
         products = self.complete_products + self.rows.T @ self.rows
         if self.has_mean:
-            return integrate_mean(products, self._total(), self.n)
-        return products, float(self.n)
-
-    def identify(self, K: np.ndarray) -> None:
-        """The observed cells fix the scale of K, so there is nothing to do."""
+            return Change(*integrate_mean(products, self._total(), self.n))
+        return Change(products, float(self.n))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         return {"imputed": self.rows[self.missing]}
@@ -78,7 +72,7 @@ def impute(
     """Redraw each row's missing cells M together, given its observed cells O.
 
     With K_MM = UᵀU and standard normal e: y_M − μ_M = U⁻¹(e − U⁻ᵀ K_MO (y_O − μ_O)).
-    U is scratch memory with padded rows.
+    U is scratch memory for `cholesky`.
     """
     p = len(mean)
     holes, centred, x = np.empty(p, np.uint32), np.empty(p), np.empty(p)

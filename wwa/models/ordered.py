@@ -5,8 +5,6 @@ set of rows that share an observed value. Inside this file a column is sorted by
 k fills the places starts[k]:starts[k + 1]; the missing rows come last.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,22 +1,74 @@
-"""Inner functions that are compiled into their outermost caller.
+"""Every use of numba's internals. tests/test_compiler.py says when one of them has changed.
 
 numba optimises and assembles each function together with everything that it calls, so a call
 tree of depth d is compiled about d times. A kernel stops at LLVM's intermediate form, and the
 `compiled` function at the top links them all as private functions and optimises once. That
 cuts the first use to a third, and lets LLVM drop the unused fields of the tuples passed around.
-This file is the only one that relies on numba's internals.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
+import numba
 from numba import extending, types
-from numba.core import compiler
+from numba.core import caching, cgutils, compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 """numba's decorator for a function written in LLVM instructions, typed as callers see it."""
+declare, unpack = cgutils.get_or_insert_function, cgutils.unpack_tuple
+
+
+def setting(name: str) -> bool:
+    """Whether NUMBA_<name> is switched on."""
+    return bool(getattr(numba.config, name))
+
+
+def address(context: Any, builder: Any, kind: Any, row: Any, start: Any, count: int = 0) -> Any:
+    """A pointer to row[start]. Under NUMBA_BOUNDSCHECK, `count` entries from there must exist."""
+    array = context.make_array(kind)(context, builder, row)
+    start = context.get_constant(types.intp, start) if isinstance(start, int) else start
+    if count and context.enable_boundscheck:
+        for index in (start, builder.add(start, start.type(count - 1))):
+            cgutils.do_boundscheck(context, builder, index, unpack(builder, array.shape)[0])
+    return builder.gep(array.data, [start])
+
+
+def dispatcher(
+    function: Callable[..., Any],
+    reserve: Callable[[Path], AbstractContextManager[Path | None]],
+    announce: Callable[[], None],
+) -> Any:
+    """A jitted function that is loaded or compiled inside `reserve(its file)`, which gives the
+    folder of its cache. `announce` is called if there is nothing to load."""
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
+    jitted: Any = numba.njit(nogil=True, **options)(function)
+    load_or_compile, translate = jitted.compile, jitted._compiler.compile
+
+    def guarded(signature: Any) -> Any:
+        with global_compiler_lock, reserve(Path(function.__code__.co_filename)) as folder:
+            if folder is not None:
+                jitted._cache = _cache_in(folder, function)
+            return load_or_compile(signature)
+
+    def announced(*signature: Any) -> Any:
+        announce()
+        return translate(*signature)
+
+    jitted.compile, jitted._compiler.compile = guarded, announced
+    return jitted
+
+
+def _cache_in(folder: Path, function: Callable[..., Any]) -> Any:
+    """A cache that depends on neither the place nor the age of the source: its folder is enough."""
+    methods = {"get_cache_path": lambda _: str(folder), "get_source_stamp": lambda _: 0}
+    locator = type("Locator", (caching.InTreeCacheLocator,), methods)
+    files = type("Files", (caching.CompileResultCacheImpl,), {"_locator_classes": [locator]})
+    return type("Cache", (caching.FunctionCache,), {"_impl_class": files})(function)
 
 
 def register(function: Callable[..., Any]) -> None:

@@ -11,7 +11,6 @@ from numpy import ndarray
 
 from wwa.numerics.dense import (
     MAX_DELAY,
-    ZERO,
     Workspace,
     accumulate,
     capacity,
@@ -33,6 +32,7 @@ class Covariance(NamedTuple):
     An update writes the next two vectors, what it takes away and what it adds, and counts them in.
     """
 
+    p: int
     base: ndarray
     diagonal: ndarray  # of the base
     vectors: ndarray
@@ -44,8 +44,8 @@ def new_covariance(Sigma: ndarray, delay: int) -> Covariance:
     """Σ with nothing held back. `delay` vectors may wait before `settle` applies them."""
     p, rows = len(Sigma), capacity(len(Sigma))
     held = np.array([0, min(delay, MAX_DELAY)])
-    base, diagonal = zeros(padded(p), p), zeros(1, p)[0, :p]
-    cov = Covariance(base, diagonal, scratch(rows, p), np.zeros(rows), held)
+    base, diagonal = zeros(padded(p), p), zeros(1, p)[0]
+    cov = Covariance(p, base, diagonal, scratch(rows, p), np.zeros(rows), held)
     assign(cov, Sigma)
     return cov
 
@@ -53,7 +53,7 @@ def new_covariance(Sigma: ndarray, delay: int) -> Covariance:
 def assign(cov: Covariance, Sigma: ndarray) -> None:
     """Replace Σ."""
     p = len(Sigma)
-    cov.base[:p, :p], cov.diagonal[:], cov.held[0] = Sigma, Sigma.diagonal(), 0
+    cov.base[:p, :p], cov.diagonal[:p], cov.held[0] = Sigma, Sigma.diagonal(), 0
 
 
 @kernel
@@ -77,7 +77,7 @@ def read_row(cov: Covariance, j: int, out: ndarray, width: int) -> None:
 @kernel
 def read_diagonal(cov: Covariance, out: ndarray) -> None:
     """out = the diagonal."""
-    for k in range(0, len(cov.diagonal), LANES):
+    for k in range(0, cov.p, LANES):
         value = load(cov.diagonal, k)
         for r in range(0, cov.held[0], 2):
             old, new = load(cov.vectors[r], k), load(cov.vectors[r + 1], k)
@@ -101,7 +101,7 @@ def read_block(cov: Covariance, members: ndarray, n: int, out: ndarray, parts: n
 @kernel
 def multiply(cov: Covariance, work: Workspace, n: int, x: ndarray, out: ndarray) -> None:
     """out = Σ[:, members] x, after `read_block` on the workspace's members and `tall`."""
-    held, p = cov.held[0], len(cov.diagonal)
+    held, p = cov.held[0], cov.p
     store(x, n, splat(0.0))
     for r in range(0, held, 2):
         old = new = splat(0.0)
@@ -109,13 +109,13 @@ def multiply(cov: Covariance, work: Workspace, n: int, x: ndarray, out: ndarray)
             old = fma(load(work.tall[r], k), load(x, k), old)
             new = fma(load(work.tall[r + 1], k), load(x, k), new)
         cov.weights[r], cov.weights[r + 1] = -total(old), total(new)
-    accumulate(out, work.lines[ZERO], x, cov.base, work.members, n, p)
+    accumulate(out, work.zero, x, cov.base, work.members, n, p)
     accumulate(out, out, cov.weights, cov.vectors, None, held, p)
 
 
 @kernel
 def _note_diagonal(cov: Covariance) -> None:
-    for j in range(len(cov.diagonal)):
+    for j in range(cov.p):
         cov.diagonal[j] = cov.base[j, j]
     cov.held[0] = 0
 
@@ -127,7 +127,7 @@ def flush(cov: Covariance) -> None:
     if held == 0:
         return
     column = (0, w, 2 * w, 3 * w, 4 * w, 5 * w, 6 * w, 7 * w)
-    for top in range(0, len(cov.diagonal), LANES):
+    for top in range(0, cov.p, LANES):
         for k in range(0, top + 1, LANES):
             update_tile(base, top, k, cov.vectors, held, 1.0)
             update_tile(base, top + 4, k, cov.vectors, held, 1.0)
@@ -156,6 +156,6 @@ def rebuild(cov: Covariance, K: ndarray, work: Workspace) -> bool:
 def reset(cov: Covariance, variances: ndarray) -> None:
     """Make Σ diagonal."""
     cov.base[:] = 0.0
-    for j in range(len(cov.diagonal)):
+    for j in range(cov.p):
         cov.base[j, j] = variances[j]
     _note_diagonal(cov)

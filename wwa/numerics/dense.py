@@ -12,9 +12,6 @@ from wwa.numerics.simd import LANES, fma, load, pick, store
 
 MAX_DELAY = 48
 """The most rank-one updates that a covariance matrix holds back between moves."""
-ZERO = 5
-"""The line of a workspace that always holds zeros."""
-_SPARE_ROWS = 3
 
 
 def padded(p: int) -> int:
@@ -24,20 +21,20 @@ def padded(p: int) -> int:
 
 
 def zeros(rows: int, p: int) -> ndarray:
-    """A matrix with padded rows that start on cache lines, and spare rows for `cholesky`."""
-    size = (rows + _SPARE_ROWS) * padded(p)
+    """A matrix with padded rows that start on cache lines."""
+    size = rows * padded(p)
     memory = np.zeros(size + LANES)
     skip = -memory.ctypes.data // 8 % LANES
-    return memory[skip : skip + size].reshape(-1, padded(p))[:rows]
+    return memory[skip : skip + size].reshape(-1, padded(p))
 
 
 def scratch(rows: int, p: int) -> ndarray:
     """`zeros` that take up memory only where they are written. NumPy's come in 2 MB pages."""
-    size = 8 * (rows + _SPARE_ROWS) * padded(p)
+    size = 8 * rows * padded(p)
     if size < 1 << 21:
         return zeros(rows, p)
     memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
-    return np.frombuffer(memory).reshape(-1, padded(p))[:rows]
+    return np.frombuffer(memory).reshape(-1, padded(p))
 
 
 def pad(matrix: ndarray) -> ndarray:
@@ -55,17 +52,23 @@ def capacity(p: int) -> int:
 class Workspace(NamedTuple):
     """Scratch memory, of which a sparse graph touches little. It carries nothing between moves."""
 
-    square: ndarray  # three square matrices, one below the other
-    tall: ndarray  # a row for each update held back, or for each pivot
-    lines: ndarray  # a few vectors
+    square: ndarray  # the matrix that is being factorised
+    rate_root: ndarray  # the Cholesky factor of a block of D
+    wishart_root: ndarray  # X, of the Wishart draw XXᵀ
+    tall: ndarray  # a row for each update held back, or for each row of a triangular inverse
+    x: ndarray  # a vector that a kernel may use until it calls another with this workspace
+    column: ndarray  # a node's new column
+    marks: ndarray  # 1 for the nodes that a move has dealt with
+    zero: ndarray  # never written
     members: ndarray  # the nodes in hand
 
 
 def new_workspace(p: int) -> Workspace:
     """Scratch memory for graphs of up to p nodes."""
-    rows = capacity(p)
-    square, tall = scratch(3 * padded(p), p), scratch(rows, p)
-    return Workspace(square, tall, zeros(ZERO + 1, rows), np.zeros(p, np.uint32))
+    square, rate_root, wishart_root = (scratch(padded(p), p) for _ in range(3))
+    x, column, marks, zero = zeros(4, capacity(p))
+    tall, members = scratch(capacity(p), p), np.zeros(p, np.uint32)
+    return Workspace(square, rate_root, wishart_root, tall, x, column, marks, zero, members)
 
 
 @kernel
@@ -181,7 +184,7 @@ def _factor_four(A: ndarray, t: int, n: int) -> None:
 def cholesky(A: ndarray, n: int) -> bool:
     """Overwrite the upper triangle with U, where A = UᵀU. False if A is not positive definite.
 
-    It works on four rows at a time, and spoils up to three more: A must come from `zeros`.
+    It works on four rows at a time, and spoils up to three more: A needs `padded(n)` rows.
     """
     for top in range(0, n, 4):
         for k in range(top & -LANES, n, LANES):
@@ -216,7 +219,7 @@ def solve_transposed(U: ndarray, n: int, x: ndarray) -> None:
 @kernel
 def invert(out: ndarray, matrix: ndarray, n: int, work: Workspace) -> bool:
     """out = matrix⁻¹, which may be in place. False, with out untouched, if that fails."""
-    U, lower, weights = work.square, work.tall, work.lines[0]
+    U, lower, weights = work.square, work.tall, work.x
     for r in range(n):
         for c in range(r, n):
             U[r, c] = matrix[r, c]

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numpy import ndarray
 
@@ -42,11 +43,8 @@ def count_bits(_: Any, word: Any) -> Any:
 @intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
     """The place of the lowest set bit."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], context.get_constant(types.boolean, False))
-
-    return types.int64(types.int64), emit
+    no = ir.IntType(1)(0)
+    return types.int64(types.int64), lambda context, builder, kind, args: builder.cttz(args[0], no)
 
 
 @kernel

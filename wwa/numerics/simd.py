@@ -12,10 +12,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from wwa.numerics.compiler import intrinsic
+from wwa.numerics.compiler import address, declare, intrinsic, unpack
 from wwa.numerics.jit import kernel
 
 LANES = 8
@@ -66,7 +65,7 @@ def _lanewise(emit: Callable[..., Any], function: Any = None) -> Any:
 
 def _llvm(builder: Any, name: str, *values: Any) -> Any:
     kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    function = declare(builder.module, kind, f"llvm.{name}.v{LANES}f64")
     return builder.call(function, values)
 
 
@@ -93,8 +92,8 @@ _power_of_two = _lanewise(_exponent_bits)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _DOUBLES.as_pointer())
+    first = address(context, builder, signature.args[0], values[0], values[1], LANES)
+    return builder.bitcast(first, _DOUBLES.as_pointer())
 
 
 @intrinsic
@@ -122,10 +121,9 @@ def pick(_: Any, row: Any, places: Any) -> Any:
     """The entries of a row at a tuple of eight places."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
         result = ir.Constant(_DOUBLES, None)
-        for k, place in enumerate(cgutils.unpack_tuple(builder, values[1])):
-            entry = builder.load(builder.gep(data, [place]))
+        for k, place in enumerate(unpack(builder, values[1])):
+            entry = builder.load(address(context, builder, signature.args[0], values[0], place))
             result = builder.insert_element(result, entry, ir.IntType(32)(k))
         return result
 

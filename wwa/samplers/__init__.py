@@ -3,8 +3,6 @@
 from typing import Any
 
 from wwa._checks import check_choice
-from wwa.gwishart.draws import sample_gwishart
-from wwa.priors import BetaBernoulli, GraphPrior, SizePrior, resolve_prior
 from wwa.samplers.base import Sampler
 from wwa.samplers.cl import CL
 from wwa.samplers.dcbf import DCBF
@@ -12,21 +10,7 @@ from wwa.samplers.nodewise import Nodewise
 from wwa.samplers.state import State
 from wwa.samplers.wwa import WWA
 
-__all__ = [
-    "CL",
-    "DCBF",
-    "SAMPLERS",
-    "WWA",
-    "BetaBernoulli",
-    "GraphPrior",
-    "Nodewise",
-    "Sampler",
-    "SizePrior",
-    "State",
-    "resolve_prior",
-    "resolve_sampler",
-    "sample_gwishart",
-]
+__all__ = ["CL", "DCBF", "SAMPLERS", "WWA", "Nodewise", "Sampler", "State", "resolve_sampler"]
 
 SAMPLERS: dict[str, type[Sampler]] = {kind.name: kind for kind in (Nodewise, WWA, DCBF, CL)}
 
@@ -35,7 +19,7 @@ def resolve_sampler(sampler: Any) -> Sampler:
     """The sampler that a name or an object stands for."""
     if isinstance(sampler, Sampler):
         return sampler
-    if isinstance(sampler, type) and sampler in SAMPLERS.values():
+    if isinstance(sampler, type) and issubclass(sampler, Sampler):
         return sampler()
     check_choice("sampler (--sampler)", sampler, SAMPLERS)
     return SAMPLERS[sampler]()

@@ -98,7 +98,7 @@ def _draw_gibbs(chain: Chain, n: int, flips: int, rng: Generator) -> float:
     link = 0.0 if sound else math.nan
     for a in range(1, graph.degree[aux.targets[flips]] + 1):
         if work.members[a] == j:
-            link += work.lines[0, a]
+            link += work.column[a]
     read_block(aux.carried, aux.targets, n, aux.block, work.tall)
     return link
 

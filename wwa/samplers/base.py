@@ -1,7 +1,6 @@
-"""What all samplers share: `init` and `step`, with their arguments checked."""
+"""The sampler protocol: `init` and `step`, around an algorithm's own `iterate` or `advance`."""
 
 import math
-from abc import ABC, abstractmethod
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -18,23 +17,29 @@ from wwa._checks import (
     check_symmetric,
     is_positive_definite,
 )
+from wwa._describe import describe
 from wwa._errors import InputError
 from wwa.gwishart.draws import METHODS
-from wwa.numerics.jit import compile_guard
 from wwa.priors import resolve_prior
 from wwa.samplers.state import State, starting_graph
 
 FIRST_KAPPA = 0.02
 """Where the learning of κ starts. It settles near this value on the gene data."""
-_NOWHERE = np.empty((0, 0, 0))
-_ready: set["Sampler"] = set()
+NOWHERE = np.empty((0, 0, 0))
 
 
-class Sampler(ABC):
-    """An algorithm and its options. It holds no state, so one object can serve many chains."""
+class Sampler:
+    """An algorithm and its options. It holds no state, so one object can serve many chains.
+
+    A subclass writes `iterate`, and `prepare` if it needs arrays of its own. One with a compiled
+    loop writes `advance` instead of `iterate`.
+    """
 
     name: ClassVar[str]
-    gwishart: str
+    gwishart: str = "auto"
+
+    def __init_subclass__(cls) -> None:
+        cls.name = getattr(cls, "name", cls.__name__)
 
     def init(
         self,
@@ -55,7 +60,7 @@ class Sampler(ABC):
             n: The number of rows, less one if their mean was estimated and taken away.
             df: δ of the G-Wishart prior.
             rate: D of the G-Wishart prior, or None for the identity.
-            edge_prior: A probability, a matrix of them, a `BetaBernoulli` or a `SizePrior`.
+            edge_prior: A probability, a matrix of them, or a `GraphPrior`.
             graph: The first graph: an adjacency matrix, "empty", or None for a random one.
                 It is changed as far as the prior demands.
             warmup: How many of the first iterations tune the sampler. They are not draws from
@@ -74,20 +79,8 @@ class Sampler(ABC):
             graph = np.zeros((p, p))
         G = None if graph is None else check_graph(graph, p, "The starting graph")
         G = starting_graph(G, prior, rng)
-
-        def start() -> State:
-            state = State(G, rate + scatter, df + n, rate, df, prior, rng)
-            state._sampler, state._chain.ledger.warmup = self, warmup
-            state._chain.ledger.method = METHODS.index(self.gwishart)
-            state._extra = self._prepare(state)
-            return state
-
-        if self in _ready:
-            return start()
-        with compile_guard():
-            state = start()
-            self._run(state, 0, _NOWHERE)
-        _ready.add(self)
+        state = State(self, scatter, n, df, rate, prior, G, warmup, rng)
+        self.advance(state, 0, NOWHERE)  # any compiling happens now, and not in a timed step
         return state
 
     def step(
@@ -97,6 +90,9 @@ class Sampler(ABC):
         n: float | None = None,
         edge_prior: Any = None,
         iterations: int = 1,
+        *,
+        rate: Any = None,
+        out: ndarray = NOWHERE,
     ) -> None:
         """Move the state on, in place.
 
@@ -109,30 +105,49 @@ class Sampler(ABC):
             n: A new number of rows. It needs `scatter`.
             edge_prior: A new prior on graphs, which must allow the current one.
             iterations: How many iterations to run.
+            rate: A new D.
+            out: An array (iterations, p, p) that gets each iteration's K.
         """
-        if not isinstance(state, State) or state._sampler != self:
+        if not isinstance(state, State) or not _same(state.sampler, self):
             raise InputError("This state is not from this sampler. Make one with its init.")
         iterations = check_count("iterations", iterations, 0)
-        if scatter is not None:
-            n = state._chain.ledger.df_post - state.df if n is None else _check_rows(n)
-            scatter = check_symmetric("scatter", scatter, state._p)
-            _check_posterior_rate(state.rate + scatter)
-        elif n is not None:
+        shape = iterations, state.p, state.p
+        if out is not NOWHERE and not (
+            isinstance(out, ndarray) and out.shape == shape and out.dtype == float
+        ):
+            raise InputError(f"out must be an array of floats with the shape {shape}.")
+        if scatter is None and n is not None:
             raise InputError("A new n needs the scatter matrix of those rows as well.")
-        if edge_prior is not None:
-            state._set_prior(resolve_prior(edge_prior, state._p))
-        if scatter is not None and n is not None:
-            state._set_data(scatter, n)
-        self._run(state, iterations, _NOWHERE)
+        if scatter is not None or rate is not None:
+            scatter = None if scatter is None else check_symmetric("scatter", scatter, state.p)
+            rate = None if rate is None else check_rate(rate, state.p)
+            D = state.rate if rate is None else rate
+            _check_posterior_rate(D + (state.scatter if scatter is None else scatter))
+        state.change(scatter, None if n is None else _check_rows(n), rate, edge_prior)
+        self.advance(state, iterations, out)
 
-    def _advance(self, state: State, out: ndarray) -> None:
-        """Run len(out) iterations, and write each one's K to `out`."""
-        self._run(state, len(out), out)
+    def prepare(self, state: State) -> None:
+        """Set a new state up. What goes into `state.arrays` is checkpointed, and `state.scratch`
+        is for what can be made again."""
+
+    def iterate(self, state: State) -> None:
+        """One iteration, which ends with `state.assign(K)` if it moves."""
+        raise NotImplementedError(f"{type(self).__name__} needs an iterate or an advance method.")
+
+    def advance(self, state: State, iterations: int, out: ndarray) -> None:
+        """Run the iterations unchecked, and write each one's K to `out`, unless that is empty."""
+        for turn in range(iterations):
+            self.iterate(state)
+            state.end_iteration(out, turn)
 
     @property
-    def _shares_scan(self) -> bool:
-        """Whether several processes can share an iteration, through `State._split_scan`."""
+    def shares_scan(self) -> bool:
+        """Whether several processes can share an iteration, through `share_scan`."""
         return False
+
+    def share_scan(self, state: State, rank: int, size: int, address: int) -> None:
+        """Scan only this rank's rows, and get the others' sums from `int function(double *)`."""
+        raise NotImplementedError
 
     @property
     def _lenkoski(self) -> bool | None:
@@ -141,13 +156,10 @@ class Sampler(ABC):
     def __post_init__(self) -> None:
         check_choice("gwishart (--gwishart)", self.gwishart, METHODS)
 
-    @abstractmethod
-    def _prepare(self, state: State) -> Any:
-        """Set the state up for this sampler, and return what `_run` finds in `state._extra`."""
 
-    @abstractmethod
-    def _run(self, state: State, iterations: int, out: ndarray) -> None:
-        """Call the compiled loop."""
+def _same(first: Sampler, second: Sampler) -> bool:
+    """Whether one could be a copy of the other."""
+    return first is second or (type(first) is type(second) and describe(first) == describe(second))
 
 
 def _check_rows(n: Any) -> float:

@@ -56,11 +56,12 @@ _LARGEST_KAPPA = 0.2
 class Prior(NamedTuple):
     """The prior on graphs, with what the approximation r̂ needs."""
 
-    odds: ndarray  # each pair's prior odds × √(D_ii D_jj), the scale of r̂
-    size_odds: ndarray
+    odds: ndarray  # of each pair
+    log_size_odds: ndarray
+    scale: ndarray  # √D_jj: r̂ is its value at unit scale × scale[i] × scale[j]
     free: ndarray  # bits of the pairs that can change
     sizes: ndarray  # the number of forced edges, and of free pairs
-    table: ndarray  # for `approximate`
+    table: ndarray  # for `approximate`. Any positive, rising table gives the same posterior.
 
 
 class Auxiliary(NamedTuple):
@@ -73,6 +74,7 @@ class Auxiliary(NamedTuple):
     targets: ndarray  # node j, the nodes whose edge to j has flipped, then any others
     block: ndarray  # Σ⁰ on the targets
     diagonal: ndarray  # K⁰'s diagonal on the flipped nodes
+    squared_means: ndarray  # (E √K⁰_ii)², by degree
 
 
 class Chain(NamedTuple):
@@ -104,9 +106,9 @@ def fail(ledger: Any) -> None:
 
 @kernel
 def log_prior_odds(chain: Chain, i: int, j: int) -> float:
-    """log of the prior odds for the graph with the edge (i, j) against the one without."""
-    without = chain.graph.size[0] - contains(chain.graph.bits[j], i)
-    return np.log(chain.prior.odds[j, i] * chain.prior.size_odds[without])
+    """log of the prior odds for the graph with the edge (i, j), times the scale of r̂."""
+    prior, without = chain.prior, chain.graph.size[0] - contains(chain.graph.bits[j], i)
+    return np.log(prior.odds[j, i] * prior.scale[i] * prior.scale[j]) + prior.log_size_odds[without]
 
 
 @kernel
@@ -165,7 +167,7 @@ def refresh_precision(chain: Chain, rng: Generator, lenkoski: bool | None) -> No
 @kernel
 def _repair(chain: Chain) -> None:
     """Recompute Σ from K. If both have broken down, start K again from a diagonal matrix."""
-    ledger, K, variances = chain.ledger, chain.K, chain.work.lines[1]
+    ledger, K, variances = chain.ledger, chain.K, chain.work.x
     if not rebuild(chain.cov, K, chain.work):
         ledger.failures += 1
         if ledger.broken:

@@ -39,12 +39,9 @@ class CL(Sampler):
     def __post_init__(self) -> None:
         check_edge_updates(self.edge_updates)
 
-    def _prepare(self, state: State) -> tuple[int, ndarray]:
-        return count_edge_updates(self.edge_updates, state._p), pad(state.rate)
-
-    def _run(self, state: State, iterations: int, out: ndarray) -> None:
-        edge_updates, rate = state._extra
-        _iterate(state._chain, edge_updates, rate, state.rng, iterations, out)
+    def advance(self, state: State, iterations: int, out: ndarray) -> None:
+        edge_updates = count_edge_updates(self.edge_updates, state.p)
+        _iterate(state.chain, edge_updates, pad(state.rate), state.rng, iterations, out)
 
 
 @compiled

@@ -65,11 +65,9 @@ class DCBF(Sampler):
         super().__post_init__()
         check_edge_updates(self.edge_updates)
 
-    def _prepare(self, state: State) -> int:
-        return count_edge_updates(self.edge_updates, state._p)
-
-    def _run(self, state: State, iterations: int, out: ndarray) -> None:
-        _iterate(state._chain, state._extra, self._lenkoski, state.rng, iterations, out)
+    def advance(self, state: State, iterations: int, out: ndarray) -> None:
+        edge_updates = count_edge_updates(self.edge_updates, state.p)
+        _iterate(state.chain, edge_updates, self._lenkoski, state.rng, iterations, out)
 
 
 @compiled

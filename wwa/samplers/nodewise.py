@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from wwa.gwishart.edge import approximate
 from wwa.gwishart.gibbs import Law, update_node
-from wwa.gwishart.neighbourhood import RESIDUAL, SCHUR, log_weight, pivot, sweep
+from wwa.gwishart.neighbourhood import Sweep, log_weight, new_sweep, pivot, sweep
 from wwa.gwishart.triangle import choose_clique, choose_pair, clique_evidence, redraw_clique
 from wwa.numerics.graph import contains, flip, list_nodes
 from wwa.numerics.jit import compiled, kernel
@@ -32,6 +32,14 @@ _LONGEST_APPROACH = 100
 _TIGHT = 10.0
 
 
+class Memory(NamedTuple):
+    """The nodewise sampler's own scratch arrays."""
+
+    swept: Sweep
+    order: ndarray  # of the visits
+    clique: ndarray  # of a triangle move, kept across its exchange step
+
+
 @dataclass(frozen=True)
 class Nodewise(Sampler):
     """Resamples a node's whole neighbourhood at once, with its column of K integrated out.
@@ -46,18 +54,19 @@ class Nodewise(Sampler):
     name: ClassVar[str] = "nodewise"
     gwishart: str = "auto"
 
-    def _prepare(self, state: State) -> ndarray:
-        state._chain.ledger.kappa, state._chain.ledger.learns = FIRST_KAPPA, True
-        return np.zeros(state._p, np.uint32)
+    def prepare(self, state: State) -> None:
+        state.chain.ledger.kappa, state.chain.ledger.learns = FIRST_KAPPA, True
+        order, clique = np.zeros((2, state.p), np.uint32)
+        state.scratch = Memory(new_sweep(state.p), order, clique)
 
-    def _run(self, state: State, iterations: int, out: ndarray) -> None:
-        _iterate(state._chain, state._extra, state.rng, self._lenkoski, iterations, out)
+    def advance(self, state: State, iterations: int, out: ndarray) -> None:
+        _iterate(state.chain, state.scratch, state.rng, self._lenkoski, iterations, out)
 
 
 @compiled
 def _iterate(
     chain: Chain,
-    order: ndarray,
+    memory: Memory,
     rng: Generator,
     lenkoski: bool | None,
     iterations: int,
@@ -69,9 +78,9 @@ def _iterate(
         approaching = ledger.iteration < min(ledger.warmup // 4, _LONGEST_APPROACH)
         before = ledger.promoted, ledger.accepted, ledger.flips
         for j in range(len(K)):
-            order[j] = j
+            memory.order[j] = j
         for j in range(len(K)):
-            flips, log_r, slope = _propose(chain, j, order, rng)  # step 1
+            flips, log_r, slope = _propose(chain, j, memory, rng)  # step 1
             accepted = approaching
             ledger.stale |= approaching
             if flips and not approaching:  # step 2
@@ -92,22 +101,23 @@ def _iterate(
         for w in range(len(K)):
             if chain.inflation[w] > _TIGHT and not approaching:
                 for _ in range(min(graph.degree[w] - 1, 2)):
-                    _flip_triangle(chain, w, order, rng, lenkoski)
+                    _flip_triangle(chain, w, memory.clique, rng, lenkoski)
         end_iteration(chain, out, turn)
 
 
 @kernel
-def _propose(chain: Chain, j: int, order: ndarray, rng: Generator) -> tuple[int, float, float]:
+def _propose(chain: Chain, j: int, memory: Memory, rng: Generator) -> tuple[int, float, float]:
     """Visit nodes in random order, and flip each one's edge to j with Barker's probability.
 
     The flipped nodes become the auxiliary draw's targets. Returns their number, the log of
     Π r̂^±1 (+ for an added edge), and its derivative in κ.
     """
     graph, prior, work, ledger = chain.graph, chain.prior, chain.work, chain.ledger
-    schur, residual, targets = work.lines[SCHUR], work.lines[RESIDUAL], chain.auxiliary.targets
+    swept, order, targets = memory.swept, memory.order, chain.auxiliary.targets
+    schur, residual = swept.schur, swept.residual
     p, pivots, D_jj = len(order), graph.degree[j] + 1, chain.rate[j, j]
     flips, log_r, slope, targets[0] = 0, 0.0, 0.0, j
-    if not sweep(chain.cov, graph, chain.rate, j, work):
+    if not sweep(chain.cov, swept, graph, chain.rate, j, work):
         fail(ledger)
         return flips, log_r, slope
     for visit in range(ledger.visits):
@@ -124,15 +134,16 @@ def _propose(chain: Chain, j: int, order: ndarray, rng: Generator) -> tuple[int,
             continue
         # The edge is in with odds √(evidence / v) × exp(power). Most absent edges fail at once on
         # the bounds v ≥ table[0] and exp(−power) ≥ (1 − power / 8)⁸.
-        odds = (1 - u) * prior.odds[j, i] * prior.size_odds[graph.size[0] - present]
+        odds = (1 - u) * prior.odds[j, i] * (prior.scale[i] * prior.scale[j])
         inverse = 1 / (D_jj * size)
-        power, evidence = residual[i] ** 2 * inverse / 2, size / D_jj if present else inverse
+        power = residual[i] ** 2 * inverse / 2 + prior.log_size_odds[graph.size[0] - present]
+        evidence = size / D_jj if present else inverse
         bound = u * max(1 - power / 8, 0.0) ** 8
         if not present and bound * bound * prior.table[0] > odds * odds * evidence:
             continue
         v, v_slope = approximate(graph, prior.table, ledger.kappa, i, j)
         if (u * math.exp(-power) < odds * math.sqrt(evidence / v)) != present:
-            pivot(chain.cov, i, pivots + flips, work)
+            pivot(chain.cov, swept, i, pivots + flips, work)
             flip(graph, i, j)
             flips += 1
             targets[flips], half = i, (0.5 if present else -0.5)
@@ -147,7 +158,7 @@ def _exchange(chain: Chain, flips: int, rng: Generator, lenkoski: bool | None) -
     """log m(S; K⁰, D) / m(S̃; K⁰, D), for one draw K⁰ from the prior under the proposed graph."""
     aux, graph, work = chain.auxiliary, chain.graph, chain.work
     targets, j, n = aux.targets, aux.targets[0], flips + 1
-    b, flipped = work.lines[RESIDUAL], work.lines[SCHUR]
+    b, flipped = work.column, work.marks
     flipped[: len(targets)] = 0.0
     for a in range(1, n):
         flipped[targets[a]] = 1.0
@@ -170,7 +181,7 @@ def _exchange(chain: Chain, flips: int, rng: Generator, lenkoski: bool | None) -
         # replaces each √K⁰_ii by its mean, which halves the variance of the log ratio.
         for a in range(1, flips + 1):
             added = contains(graph.bits[j], targets[a])
-            squared_mean = chain.prior.table[graph.degree[targets[a]] - added]
+            squared_mean = aux.squared_means[graph.degree[targets[a]] - added]
             log_ratio += (0.5 if added else -0.5) * math.log(aux.diagonal[a] / squared_mean)
     return log_ratio
 

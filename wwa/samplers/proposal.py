@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from wwa.gwishart.edge import approximate
 from wwa.gwishart.scan import LARGEST_EXPONENT, Terms, scan_row
-from wwa.numerics.compiler import intrinsic
+from wwa.numerics.compiler import address, intrinsic
 from wwa.numerics.covariance import read_diagonal
 from wwa.numerics.graph import contains, count_bits, list_nodes, lowest_bit
 from wwa.numerics.jit import kernel
@@ -25,6 +25,8 @@ class Proposal(NamedTuple):
     block: int  # the number of pairs in a block, or 0 for a full scan
     factors: ndarray  # for `scan_row`
     sums: ndarray  # of each row or pair: at the current state, and at the proposed one
+    diagonal: ndarray  # Σ's
+    weights: ndarray  # of the pairs in the row last scanned
     pairs: ndarray  # the free pairs, of which a block is the first few
     first_row: int  # this process scans first_row:last_row
     last_row: int
@@ -32,11 +34,11 @@ class Proposal(NamedTuple):
 
 
 @intrinsic
-def _call(_: Any, address: Any, row: Any) -> Any:
+def _call(_: Any, function: Any, row: Any) -> Any:
     """Call `int function(double *)` at an address."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[1])(context, builder, values[1]).data
+        data = address(context, builder, signature.args[1], values[1], 0)
         kind = ir.FunctionType(ir.IntType(32), [data.type])
         return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [data])
 
@@ -44,14 +46,24 @@ def _call(_: Any, address: Any, row: Any) -> Any:
 
 
 @kernel
-def _terms(chain: Chain, barker: bool) -> Terms:
+def _tempered(log_odds: float) -> float:
+    """Odds that keep a scan's sums finite. They shape the proposal, and not the target."""
+    return math.exp(log_odds if math.isinf(log_odds) else min(max(log_odds, -150.0), 150.0))
+
+
+@kernel
+def scan_terms(chain: Chain, barker: bool) -> Terms:
     """The base proposal adds or removes with equal probability, among the pairs that are free."""
     size, prior = chain.graph.size[0], chain.prior
     present = size - prior.sizes[0]
     absent = prior.sizes[1] - present
     share = 0.5 if present and absent else 1.0
     add, remove = share / absent if absent else 0.0, share / present if present else 0.0
-    return Terms(add, remove, prior.size_odds[size], prior.size_odds[max(size - 1, 0)], barker)
+    up, down = (
+        _tempered(prior.log_size_odds[size]),
+        _tempered(prior.log_size_odds[max(size - 1, 0)]),
+    )
+    return Terms(add, remove, up, down, barker)
 
 
 @kernel
@@ -79,7 +91,8 @@ def _weigh(chain: Chain, factors: ndarray, v: int, others: ndarray, n: int) -> N
         factor = 0.0
         if contains(prior.free[v], u):
             spread, _ = approximate(graph, prior.table, chain.ledger.kappa, u, v)
-            factor = prior.odds[v, u] / math.sqrt(2 * math.pi * spread)
+            factor = prior.odds[v, u] * (prior.scale[u] * prior.scale[v])
+            factor /= math.sqrt(2 * math.pi * spread)
         factors[max(u, v), min(u, v)] = -factor if contains(graph.bits[v], u) else factor
 
 
@@ -102,24 +115,32 @@ def _log_weight(chain: Chain, terms: Terms, i: int, j: int) -> float:
     """log g(R̂) q of one pair."""
     log_r, _ = log_approximation(chain.graph, chain.prior.table, chain.ledger.kappa, i, j)
     present = contains(chain.graph.bits[j], i)
-    log_ratio = min(log_odds(chain, i, j) + log_r, LARGEST_EXPONENT) * (-1 if present else 1)
+    log_ratio = (log_odds(chain, i, j) + log_r) * (-1 if present else 1)
+    log_ratio = min(max(log_ratio, -LARGEST_EXPONENT), LARGEST_EXPONENT)
     log_g = -math.log1p(math.exp(-log_ratio)) if terms.barker else log_ratio / 2
     return log_g + math.log(terms.remove if present else terms.add)
 
 
 @kernel
+def weigh_row(chain: Chain, proposal: Proposal, terms: Terms, j: int) -> float:
+    """Find the `weights` of the pairs (i, j), i < j, and return their sum."""
+    factors, diagonal, weights = proposal.factors, proposal.diagonal, proposal.weights
+    return scan_row(chain.K, chain.cov, chain.rate, factors, terms, j, diagonal, weights)
+
+
+@kernel
 def scan(chain: Chain, proposal: Proposal, sums: ndarray) -> None:
     """Sum g(R̂) q over each row of pairs or, with a block, find it for each pair of the block."""
-    terms, lines, pairs = _terms(chain, proposal.barker), chain.work.lines, proposal.pairs
+    terms, pairs = scan_terms(chain, proposal.barker), proposal.pairs
     if proposal.block:
         for a in range(proposal.block):
             i, j = pairs[a, 0], pairs[a, 1]
             free = contains(chain.prior.free[j], i)
             sums[a] = math.exp(_log_weight(chain, terms, i, j)) if free else 0.0
         return
-    read_diagonal(chain.cov, lines[1])
+    read_diagonal(chain.cov, proposal.diagonal)
     for j in range(proposal.first_row, proposal.last_row):
-        sums[j] = scan_row(chain.K, chain.cov, chain.rate, proposal.factors, terms, j, lines)
+        sums[j] = weigh_row(chain, proposal, terms, j)
     if proposal.exchange and _call(proposal.exchange, sums):
         raise RuntimeError("The ranks that share this chain's scan have stopped.")
 
@@ -163,7 +184,7 @@ def _pick(weights: ndarray, n: int, target: float) -> int:
 @kernel
 def propose(chain: Chain, proposal: Proposal, rng: Generator) -> tuple[int, int, float]:
     """Draw a pair i < j, and return it with its probability. That is 0 if there is no move."""
-    terms, lines, pairs = _terms(chain, proposal.barker), chain.work.lines, proposal.pairs
+    terms, pairs = scan_terms(chain, proposal.barker), proposal.pairs
     if not proposal.informed:
         adding = terms.remove == 0 or (terms.add > 0 and rng.random() < 0.5)
         present = chain.graph.size[0] - chain.prior.sizes[0]
@@ -184,23 +205,23 @@ def propose(chain: Chain, proposal: Proposal, rng: Generator) -> tuple[int, int,
     j = _pick(sums, n, rng.random() * total)
     if proposal.block:
         return pairs[j, 0], pairs[j, 1], sums[j] / total
-    read_diagonal(chain.cov, lines[1])
-    in_row = scan_row(chain.K, chain.cov, chain.rate, proposal.factors, terms, j, lines)
-    i = _pick(lines[0], j, rng.random() * in_row)
-    return i, j, lines[0, i] / total if i >= 0 else 0.0
+    read_diagonal(chain.cov, proposal.diagonal)
+    in_row = weigh_row(chain, proposal, terms, j)
+    i = _pick(proposal.weights, j, rng.random() * in_row)
+    return i, j, proposal.weights[i] / total if i >= 0 else 0.0
 
 
 @kernel
 def reverse_probability(chain: Chain, proposal: Proposal, i: int, j: int) -> float:
     """The probability of proposing (i, j) from the chain's state, which holds the proposal."""
-    terms, lines, sums = _terms(chain, proposal.barker), chain.work.lines, proposal.sums[1]
+    terms, sums = scan_terms(chain, proposal.barker), proposal.sums[1]
     if not proposal.informed:
         return terms.remove if contains(chain.graph.bits[j], i) else terms.add
     scan(chain, proposal, sums)
     if proposal.block:
         return math.exp(_log_weight(chain, terms, i, j)) / _total(sums, len(sums))
-    scan_row(chain.K, chain.cov, chain.rate, proposal.factors, terms, j, lines)
-    return lines[0, i] / _total(sums, len(sums))
+    weigh_row(chain, proposal, terms, j)
+    return proposal.weights[i] / _total(sums, len(sums))
 
 
 @kernel

@@ -1,7 +1,8 @@
-"""A chain's state: how it starts, what users read from it, and how it is stored."""
+"""A chain's state: how it starts, what can be read and changed, and how it is stored."""
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,106 +10,130 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from wwa._errors import InputError
-from wwa.gwishart.draws import start_precision
+from wwa.gwishart.draws import METHODS, start_precision
 from wwa.gwishart.edge import squared_chi_means
 from wwa.gwishart.rejection import new_factor
 from wwa.numerics.covariance import assign, new_covariance, rebuild
-from wwa.numerics.dense import new_workspace, pad, scratch
+from wwa.numerics.dense import new_workspace, pad, padded, scratch
 from wwa.numerics.graph import adjacency, new_graph
 from wwa.numerics.jit import compiled
-from wwa.priors import GraphPrior
-from wwa.samplers.chain import COUNTS, LEDGER, Auxiliary, Chain, Prior
+from wwa.priors import PriorOdds, resolve_prior
+from wwa.samplers.chain import COUNTS, LEDGER, Auxiliary, Chain, Prior, end_iteration
 
-_rebuild = compiled(rebuild)
+SAVED = (
+    *("iteration", "warmup", "kappa", "evidence", "information", "visits"),
+    *("credit", "resting", "stale", "swept", *COUNTS),
+)
+"""The numbers that a checkpoint stores by name. One that a file lacks keeps its first value."""
+_rebuild, _end_iteration = compiled(rebuild), compiled(end_iteration)
 
 
 class State:
-    """One chain. A sampler's `init` makes it, and its `step` changes it in place."""
+    """One chain. A sampler's `init` makes it, and its `step` changes it in place.
+
+    A copy, by `copy.deepcopy` or `pickle`, continues the same chain.
+    """
 
     rng: Generator
     """The chain's random numbers. A loop around `step` can draw from it too."""
+    scatter: ndarray
+    """YᵀY."""
+    prior: PriorOdds
+    """The prior on graphs."""
+    arrays: dict[str, ndarray]
+    """The sampler's own arrays, which a checkpoint stores by name."""
+    chain: Chain
+    """What compiled code works on."""
 
     def __init__(
         self,
-        G: ndarray,
-        rate_post: ndarray,
-        df_post: float,
-        rate: ndarray,
+        sampler: Any,
+        scatter: ndarray,
+        n: float,
         df: float,
-        prior: GraphPrior,
+        rate: ndarray,
+        prior: PriorOdds,
+        G: ndarray,
+        warmup: int,
         rng: Generator,
     ) -> None:
-        p = len(G)
-        self.rng = rng
-        self._sampler: Any = None
-        self._extra: Any = None  # what only this sampler needs
-        self._scale = np.sqrt(rate.diagonal())
-        identity = np.count_nonzero(rate) == p
-        self._rate = rate.diagonal().copy() if identity else rate
-
+        self.p = p = len(G)
+        self.sampler, self.rng, self.prior, self.scatter = sampler, rng, prior, scatter
+        self.arrays, self._df = {}, df
+        self.scratch: Any = None
+        self._changed: set[str] = set()
         ledger: Any = np.zeros(1, LEDGER).view(np.recarray)[0]
-        ledger.df, ledger.df_post, ledger.identity = df, df_post, identity
+        ledger.df, ledger.df_post, ledger.warmup = df, df + n, warmup
         ledger.visits, ledger.credit, ledger.stale = p, math.inf, True
-        graph, work = new_graph(G), new_workspace(p)
-        K = start_precision(G, df_post, rate_post, work)
-        delay = max(4, p // 10)
+        ledger.method, ledger.identity = METHODS.index(sampler.gwishart), True
+        work, delay = new_workspace(p), max(4, p // 10)
+        K = start_precision(G, df + n, rate + scatter, work)
         cov = new_covariance(np.diag(1 / K.diagonal()), delay)
         if not _rebuild(cov, K, work):
             K = np.diag(K.diagonal())
-        unit_rate = scratch(p, p)
-        if not identity:
-            unit_rate[:, :p] = rate / np.outer(self._scale, self._scale)
-        np.fill_diagonal(unit_rate, 1.0)
         auxiliary = Auxiliary(
-            rate=unit_rate,
+            rate=scratch(p, p),
             completed=scratch(p, p),
             carried=new_covariance(np.eye(p), delay),
             factor=new_factor(p),
             targets=np.zeros(p, np.uint32),
-            block=scratch(p, p),
+            block=scratch(padded(p), p),
             diagonal=np.zeros(p),
+            squared_means=squared_chi_means(df, p),
         )
-        self._chain = Chain(
-            graph=graph,
+        np.fill_diagonal(auxiliary.rate, 1.0)
+        self.chain = Chain(
+            graph=new_graph(G),
             K=pad(K),
             cov=cov,
-            rate=pad(rate_post),
-            inflation=K.diagonal() * cov.diagonal,
-            prior=self._compiled_prior(prior, squared_chi_means(df, p)),
+            rate=pad(scatter),
+            inflation=K.diagonal() * cov.diagonal[:p],
+            prior=_compiled_prior(prior, np.ones(p), squared_chi_means(df, p)),
             auxiliary=auxiliary,
             work=work,
             ledger=ledger,
         )
+        self._set_rate(rate)
+        sampler.prepare(self)
 
     @property
     def K(self) -> ndarray:
         """The precision matrix, as a copy."""
-        return self._chain.K[:, : self._p].copy()
+        return self.chain.K[:, : self.p].copy()
 
     @property
     def covariance(self) -> ndarray:
         """K⁻¹, as a copy."""
-        return self._chain.cov.base[: self._p, : self._p].copy()
+        return self.chain.cov.base[: self.p, : self.p].copy()
 
     @property
     def graph(self) -> ndarray:
         """The boolean adjacency matrix, as a copy."""
-        return adjacency(self._chain.graph)
+        return adjacency(self.chain.graph)
 
     @property
     def n_edges(self) -> int:
         """The number of edges."""
-        return int(self._chain.graph.size[0])
+        return int(self.chain.graph.size[0])
 
     @property
     def iteration(self) -> int:
         """The iterations so far, warm-up included."""
-        return int(self._chain.ledger.iteration)
+        return int(self.chain.ledger["iteration"])
+
+    @property
+    def warmup(self) -> int:
+        """How many of the first iterations tune the sampler. Raise it to prolong them."""
+        return int(self.chain.ledger["warmup"])
+
+    @warmup.setter
+    def warmup(self, iterations: int) -> None:
+        self.chain.ledger["warmup"] = iterations
 
     @property
     def df(self) -> float:
         """δ of the G-Wishart prior."""
-        return float(self._chain.ledger.df)
+        return self._df
 
     @property
     def rate(self) -> ndarray:
@@ -116,94 +141,150 @@ class State:
         return self._rate.copy() if self._rate.ndim == 2 else np.diag(self._rate)
 
     @property
+    def df_post(self) -> float:
+        """δ* = δ + n."""
+        return float(self.chain.ledger["df_post"])
+
+    @property
+    def rate_post(self) -> ndarray:
+        """D* = D + YᵀY, as a copy."""
+        return self.chain.rate[:, : self.p].copy()
+
+    @property
     def kappa(self) -> float:
         """The weight of longer paths in the approximation to I_G / I_{G+e}."""
-        return float(self._chain.ledger.kappa)
+        return float(self.chain.ledger["kappa"])
 
     @property
     def counts(self) -> dict[str, int]:
         """Moves, auxiliary draws and numerical failures, counted afresh when warm-up ends."""
-        return {name: int(self._chain.ledger[name]) for name in COUNTS}
+        return {name: int(self.chain.ledger[name]) for name in COUNTS}
 
-    @property
-    def _p(self) -> int:
-        return len(self._scale)
+    def assign(self, K: ndarray) -> None:
+        """Move to a positive-definite K, whose non-zero entries are the edges."""
+        K = np.ascontiguousarray(K, float)
+        if K.shape != (self.p, self.p) or not _rebuild(self.chain.cov, K, self.chain.work):
+            raise InputError(f"K must be a positive-definite {self.p}×{self.p} matrix.")
+        K = np.triu(K) + np.triu(K, 1).T
+        G = (K != 0) & ~np.eye(self.p, dtype=bool)
+        self.chain.ledger["stale"] |= (self.graph != G).any()
+        self.chain.K[:, : self.p], self.chain = K, self.chain._replace(graph=new_graph(G))
 
-    def _compiled_prior(self, prior: GraphPrior, table: ndarray) -> Prior:
-        forced = np.isinf(prior.odds)
-        free = new_graph((prior.odds > 0) & ~forced)
-        odds = prior.odds  # shared between chains, unless the rate has a scale
-        if (self._scale != 1).any():
-            odds = odds * np.outer(self._scale, self._scale)
-        sizes = np.array([forced.sum() // 2, free.size[0]])
-        return Prior(odds, prior.size_odds, free.bits, sizes, table)
-
-    def _set_prior(self, prior: GraphPrior) -> None:
-        G, (smallest, largest) = self.graph, prior.allowed_sizes()
-        clash = np.where(G, prior.odds == 0, np.isinf(prior.odds)).any()
-        if clash or not smallest <= self.n_edges <= largest:
-            raise InputError(
-                "The new edge_prior rules out the chain's current graph. Keep its probabilities "
-                "strictly between 0 and 1, or start a new state with init."
-            )
-        compiled = self._compiled_prior(prior, self._chain.prior.table)
-        self._chain = self._chain._replace(prior=compiled)
-
-    def _set_data(self, scatter: ndarray, n: float) -> None:
-        self._chain.rate[:, : self._p] = self.rate + scatter
-        self._chain.ledger.df_post = self.df + n
-
-    def _rescale(self, s: ndarray) -> None:
+    def rescale(self, s: ndarray) -> None:
         """K_ij becomes K_ij / (s_i s_j), as when variable i is multiplied by s_i."""
         factor = np.outer(s, s)
-        self._chain.K[:, : self._p] /= factor
-        assign(self._chain.cov, self.covariance * factor)
+        self.chain.K[:, : self.p] /= factor
+        assign(self.chain.cov, self.covariance * factor)
 
-    def _to_arrays(self) -> dict[str, ndarray]:
+    def end_iteration(self, out: ndarray, turn: int) -> None:
+        """Count an iteration, and write K to out[turn] if there is one."""
+        _end_iteration(self.chain, out, turn)
+
+    def change(
+        self, scatter: Any = None, n: Any = None, rate: Any = None, edge_prior: Any = None
+    ) -> None:
+        """Change the target, without `step`'s checks of the matrices. A diagonal rate may be
+        given as a vector, which costs O(p)."""
+        if edge_prior is not None:
+            prior = resolve_prior(edge_prior, self.p)
+            if not prior.allows(self.graph):
+                raise InputError(
+                    "The new edge_prior rules out the chain's current graph. Keep its "
+                    "probabilities strictly between 0 and 1, or start a new state with init."
+                )
+            self._set_prior(prior)
+        if n is not None:
+            self.chain.ledger["df_post"] = self.df + n
+        if scatter is not None:
+            self.chain.rate[:, : self.p] = self.scatter = scatter
+            self._changed.add("scatter")
+        if scatter is not None or rate is not None:
+            self._set_rate(self._rate if rate is None else np.array(rate, float))
+
+    def _set_prior(self, prior: PriorOdds) -> None:
+        old, self.prior = self.chain.prior, prior
+        self.chain = self.chain._replace(prior=_compiled_prior(prior, old.scale, old.table))
+        self._changed.add("prior")
+
+    def _set_rate(self, rate: ndarray) -> None:
+        """The auxiliary draws are at unit scale, so a diagonal rate is all the same to them."""
+        chain, p = self.chain, self.p
+        if rate.ndim == 2 and np.count_nonzero(rate) == p:
+            rate = rate.diagonal().copy()
+        scale = np.sqrt(rate if rate.ndim == 1 else rate.diagonal(), out=chain.prior.scale)
+        if rate.ndim == 1 and chain.ledger["identity"]:
+            np.add(self.scatter.diagonal(), rate, out=np.einsum("ii->i", chain.rate[:, :p]))
+        else:
+            D = np.diag(rate) if rate.ndim == 1 else rate
+            chain.rate[:, :p], unit = D + self.scatter, D / np.outer(scale, scale)
+            np.fill_diagonal(unit, 1.0)
+            chain.ledger["stale"] |= not np.allclose(chain.auxiliary.rate[:, :p], unit)
+            chain.auxiliary.rate[:, :p], chain.ledger["identity"] = unit, rate.ndim == 1
+        self._rate = rate
+
+    def to_arrays(self) -> dict[str, ndarray]:
         """All that changes as the chain runs. These names are part of the checkpoint format."""
-        chain, p = self._chain, self._p
+        chain, p = self.chain, self.p
         random = json.dumps(self.rng.bit_generator.state, default=np.ndarray.tolist)
-        return {
+        arrays = {
             "graph": self.graph,
             "K": chain.K[:, :p],
             "covariance": chain.cov.base[:p, :p],
             "prior_covariance": chain.auxiliary.carried.base[:p, :p],
             "inflation": chain.inflation,
+            "rate": self._rate,
             "rng": np.frombuffer(random.encode(), np.uint8),
-            **{name: np.array(chain.ledger[name]) for name in LEDGER.names or ()},
+            **{name: np.array(chain.ledger[name]) for name in (*SAVED, "df_post")},
+            **{f"sampler/{name}": array for name, array in self.arrays.items()},
         }
+        if "scatter" in self._changed:
+            arrays["scatter"] = self.scatter
+        if "prior" in self._changed:
+            arrays |= {"odds": self.prior.odds, "log_size_odds": self.prior.log_size_odds}
+        return arrays
 
-    def _restore(self, arrays: dict[str, ndarray]) -> None:
-        chain = self._chain
-        chain.K[:, : self._p] = arrays["K"]
-        chain.inflation[:] = arrays["inflation"]
+    def restore(self, arrays: Mapping[str, ndarray]) -> None:
+        """Continue from `to_arrays` of a state that the same sampler made for the same problem."""
+        chain = self.chain = self.chain._replace(graph=new_graph(arrays["graph"]))
+        chain.K[:, : self.p], chain.inflation[:] = arrays["K"], arrays["inflation"]
         assign(chain.cov, arrays["covariance"])
         assign(chain.auxiliary.carried, arrays["prior_covariance"])
-        for name in LEDGER.names or ():
-            chain.ledger[name] = arrays[name]
+        self.change(arrays.get("scatter"), rate=arrays.get("rate"))
+        if "odds" in arrays:
+            self._set_prior(PriorOdds(arrays["odds"], arrays["log_size_odds"]))
         self.rng.bit_generator.state = json.loads(arrays["rng"].tobytes())
-        self._chain = chain._replace(graph=new_graph(arrays["graph"]))
+        for key, array in arrays.items():
+            name = key.removeprefix("sampler/")
+            if key in (*SAVED, "df_post"):
+                chain.ledger[key] = array
+            elif name != key and getattr(self.arrays.get(name), "shape", ()) == array.shape != ():
+                self.arrays[name][...] = array  # in place, since scratch may hold a view
+            elif name != key:
+                self.arrays[name] = array.copy()
 
-    def _split_scan(self, rank: int, size: int, address: int) -> None:
-        """Scan only this rank's rows, and get the others' sums from `int exchange(double *)`."""
-        self._extra = self._sampler._split(self, rank, size, address)
+    def __reduce__(self) -> tuple[Any, ...]:
+        start = self.sampler, self.scatter, 0.0, self.df, self.rate, self.prior, self.graph, 0
+        return State, (*start, self.rng), self.to_arrays()
 
-    def _scan(self, times: int = 1) -> None:
-        """Informed scans alone, each with its exchange, for timing. It needs a `step` first."""
-        self._sampler._scan(self, times)
+    __setstate__ = restore
 
 
-def starting_graph(G: ndarray | None, prior: GraphPrior, rng: Generator) -> ndarray:
+def _compiled_prior(prior: PriorOdds, scale: ndarray, table: ndarray) -> Prior:
+    free = new_graph(prior.free)
+    sizes = np.array([np.isinf(prior.odds).sum() // 2, free.size[0]])
+    return Prior(prior.odds, prior.log_size_odds, scale, free.bits, sizes, table)
+
+
+def starting_graph(G: ndarray | None, prior: PriorOdds, rng: Generator) -> ndarray:
     """G, or a random sparse graph for None, changed as little as the prior demands."""
     p, forced = len(prior.odds), np.isinf(prior.odds)
-    rows, columns = np.nonzero(np.tril((prior.odds > 0) & ~forced))
+    rows, columns = np.nonzero(np.tril(prior.free))
     order = rng.permutation(len(rows))
     if G is None:
         wanted = round(rng.random() * min(len(rows), 2 * p))
     else:
         order = order[np.argsort(~G[rows, columns][order], kind="stable")]
         wanted = int(G[rows, columns].sum())
-    smallest, largest = np.subtract(prior.allowed_sizes(), forced.sum() // 2)
-    chosen = order[: np.clip(wanted, smallest, largest)]
+    chosen = order[: np.clip(wanted, *prior.plausible)]
     forced[rows[chosen], columns[chosen]] = True
     return forced | forced.T

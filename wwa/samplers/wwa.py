@@ -89,41 +89,45 @@ class WWA(Sampler):
                 raise InputError("block limits the informed scan, so it needs informed=True.")
 
     @property
-    def _shares_scan(self) -> bool:
+    def shares_scan(self) -> bool:
         return self.informed and self.block is None
 
-    def _prepare(self, state: State) -> Proposal:
-        chain, p = state._chain, state._p
+    def prepare(self, state: State) -> None:
+        chain, p = state.chain, state.p
         if self.approximation == "constant":
             chain.prior.table[:] = 1 / (2 * math.pi)
         if self.approximation == "learned":
             chain.ledger.kappa, chain.ledger.learns = FIRST_KAPPA, True
-        if self._shares_scan:  # a scan pays for each update that is held back
+        if self.shares_scan:  # a scan pays for each update that is held back
             chain.cov.held[1] = min(chain.cov.held[1], _SCAN_DELAY)
         pairs = p * (p - 1) // 2
         block = min(int(self.block or 0), pairs)
-        return Proposal(
+        diagonal, weights = zeros(2, p)
+        state.scratch = Proposal(
             informed=bool(self.informed),
             barker=self.balance == "barker",
             block=block,
-            factors=zeros(p if self._shares_scan else 1, p),
+            factors=zeros(p if self.shares_scan else 1, p),
             sums=np.zeros((2, block or p)),
+            diagonal=diagonal,
+            weights=weights,
             pairs=np.zeros((pairs if block else 0, 2), np.uint32),
             first_row=0,
             last_row=p,
             exchange=0,
         )
 
-    def _run(self, state: State, iterations: int, out: ndarray) -> None:
-        options = int(self.edge_updates or state._p), bool(self.delayed), self._lenkoski
-        _iterate(state._chain, state._extra, *options, state.rng, iterations, out)
+    def advance(self, state: State, iterations: int, out: ndarray) -> None:
+        options = int(self.edge_updates or state.p), bool(self.delayed), self._lenkoski
+        _iterate(state.chain, state.scratch, *options, state.rng, iterations, out)
 
-    def _split(self, state: State, rank: int, size: int, address: int) -> Proposal:
-        first, last = row_bounds(state._p, size)[rank : rank + 2].tolist()
-        return state._extra._replace(first_row=first, last_row=last, exchange=int(address))
+    def share_scan(self, state: State, rank: int, size: int, address: int) -> None:
+        first, last = row_bounds(state.p, size)[rank : rank + 2].tolist()
+        state.scratch = state.scratch._replace(first_row=first, last_row=last, exchange=address)
 
-    def _scan(self, state: State, times: int) -> None:
-        _repeat_scan(state._chain, state._extra, times)
+    def repeat_scan(self, state: State, times: int) -> None:
+        """Informed scans alone, for timing. It needs a `step` first."""
+        _repeat_scan(state.chain, state.scratch, times)
 
 
 @compiled

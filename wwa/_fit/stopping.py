@@ -1,0 +1,88 @@
+"""A run that ends its warm-up and its draws by evidence.
+
+Each decision is taken at the end of a round, from the draws alone. So a seed fixes the result,
+whatever the threads, the ranks and the interruptions.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from wwa._fit.options import RunOptions
+from wwa._results import Posterior, mixing
+from wwa._runner.chain_run import Outcome
+from wwa._runner.schedule import Round, Schedule
+
+# Warm-up doubles between these lengths. A large graph has more moves in an iteration.
+FIRST_WARMUP, FIRST_LARGE_WARMUP, LONGEST_WARMUP, LARGE = 100, 50, 3200, 200
+FIRST_DRAWS, GROWTH = 100, 1.4
+MET = 1.1
+"""The R̂ below which the chains count as having met."""
+
+
+class ByEvidence(Schedule):
+    """Rounds of warm-up while the chains drift, then of draws until the result passes."""
+
+    def __init__(
+        self, run: RunOptions, p: int, conclude: Callable[[list[Outcome]], Posterior]
+    ) -> None:
+        self._run, self._conclude = run, conclude
+        self.result: Posterior | None = None
+        """What the last round gave, if it was judged and passed."""
+        first = FIRST_LARGE_WARMUP if p >= LARGE else FIRST_WARMUP
+        super().__init__(Round(first, 0, True), run.time_limit)
+        if run.warmup != "auto":
+            self._draw(run.warmup, 0)
+
+    def resume(self, warmup: int, iterations: list[int]) -> None:
+        """Take up the round in which a checkpoint was written."""
+        if self._run.warmup == "auto" and max(iterations) <= warmup:
+            self.round = Round(warmup, 0, True)
+        else:
+            self._draw(warmup, max(iterations) - warmup)
+
+    def _draw(self, warmup: int, least: int, needed: float = 0, remark: str = "") -> None:
+        draws = self._run.draws
+        if draws == "auto":
+            draws = FIRST_DRAWS
+            while draws < least:
+                draws = math.ceil(GROWTH * draws)
+        provisional = self.time_limit is not None
+        self.round = Round(warmup, draws, provisional, warmup + int(needed), remark)
+
+    def extend(self, outcomes: list[Outcome]) -> bool:
+        warmup, draws = self.round[:2]
+        if not draws:
+            if warmup < LONGEST_WARMUP and drifting(outcomes):
+                self.round = Round(2 * warmup, 0, True)
+            else:
+                self._draw(warmup, 0)
+        elif self._run.draws != "auto":
+            return False
+        elif (result := self._conclude(outcomes)).converged:
+            self.result = result
+            return False
+        else:
+            remark = f"worst error {result.diagnostics.max_edge_mcse:.3f}"
+            self._draw(warmup, draws + 1, result._verdict.needed, remark)
+        return True
+
+
+def drifting(outcomes: list[Outcome]) -> bool:
+    """Whether, in the second half of warm-up, the edge count or the size of K is still on its way.
+
+    Chains that stay apart but have stopped moving need more draws, and not more warm-up.
+    """
+    records = [outcome.record for outcome in outcomes]
+    edges = np.array([record.n_edges for record in records], float)
+    sizes = np.array([np.log(record.diagonals).mean(axis=1) for record in records])
+    for trace in (edges, sizes):
+        late = trace[:, trace.shape[1] // 2 :]
+        if not mixing.rank_rhat(late[None])[0] > MET:
+            continue
+        third, fourth = np.array_split(late, 2, axis=1)
+        shifts = fourth.mean(axis=1) - third.mean(axis=1)
+        if np.sqrt(np.mean(shifts**2)) > np.sqrt(fourth.var(axis=1).mean()):
+            return True
+    return False

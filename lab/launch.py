@@ -1,5 +1,6 @@
-"""Starting a program on MPI ranks."""
+"""Starting a program on MPI ranks of this machine."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -16,9 +17,11 @@ def python_on_ranks(ranks: int, *arguments: object, seconds: float = 600) -> str
     if (launcher := find_mpiexec()) is None:
         raise RuntimeError('There is no mpiexec. Install it with pip install ".[mpi]".')
     command = list(map(str, (launcher, "-n", ranks, sys.executable, *arguments)))
+    # Inside a Slurm step, mpiexec would ask for another step, and wait for ever for its own core.
+    local = {name: value for name, value in os.environ.items() if not name.startswith("SLURM_")}
     pipe = subprocess.PIPE
     with subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, encoding="utf-8"
+        command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, env=local, encoding="utf-8"
     ) as job:
         try:
             output, errors = job.communicate(timeout=seconds)

@@ -27,7 +27,6 @@ from scipy import stats
 import wwa
 from lab import bdgraph, provenance
 from support.evidence import pairs
-from wwa._tables import prepare
 
 SETTINGS: dict[str, dict[str, Any]] = {
     "convergence": {"draws": [500, 1000, 2000, 3000, 4000, 5000]},
@@ -139,17 +138,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("table", type=Path, help="a file that `wwa fit` can read")
+    parser.add_argument("table", type=Path, help="a CSV file of numbers, with row names first")
     parser.add_argument("--only", nargs="+", choices=list(SETTINGS), default=list(SETTINGS))
     parser.add_argument("--out", type=Path, default=provenance.RECORDED / "copula")
     arguments = parser.parse_args()
     if "bdgraph" in arguments.only and not bdgraph.available():
         parser.error("BDgraph is missing: install it in R, or choose other tables with --only.")
     try:
-        values = prepare(arguments.table, transform="copula").values
-    except wwa.InputError as error:
-        parser.error(str(error))
-    assert values is not None
+        values = pd.read_csv(arguments.table, index_col=0).to_numpy(float)
+    except (OSError, ValueError) as error:
+        parser.error(f"{arguments.table} is not a CSV file of numbers: {error}")
 
     # Most of these runs are short on purpose, and the Gaussian ones are there only to be timed.
     warnings.simplefilter("ignore", wwa.ConvergenceWarning)

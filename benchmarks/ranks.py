@@ -17,15 +17,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
+from mpi4py import MPI
+from threadpoolctl import threadpool_limits
 
 import wwa
 from lab import provenance
 from lab.launch import python_on_ranks
 from support import datasets
-from wwa._runner.assembly import assemble
-from wwa._runner.blas import one_blas_thread
-from wwa._runner.team import Team
+from wwa.shared_scan import SharedScan
 
+WORLD = MPI.COMM_WORLD
 SIZES = (25, 50, 100, 200, 350, 500, 1000)
 TURNS = 11
 FEW_TURNS = 3  # for work that takes over a second
@@ -34,22 +35,30 @@ FOUR_CHAINS = {"p": 50, "chains": 4, "warmup": 300, "draws": 2000}  # the defaul
 TARGETS = {"scan": 1.7, "iteration": 1.3, "four chains": 1.8}
 
 
-def seconds(team: Team, work: Callable[[], object], *, alone: bool) -> float:
-    """The wall time of `work` on the leader `alone`, while the other rank sleeps, or on both."""
-    team.share(None)
+def meet() -> None:
+    """Wait for the other rank asleep, since MPI's own waiting would keep this core busy."""
+    request = WORLD.Ibarrier()
+    while not request.Test():
+        time.sleep(0.001)
+    WORLD.Barrier()
+
+
+def seconds(work: Callable[[], object], *, alone: bool) -> float:
+    """The wall time of `work` on rank 0 `alone`, while the other rank sleeps, or on both."""
+    meet()
     started = time.perf_counter()
-    if team.leads or not alone:
+    if WORLD.rank == 0 or not alone:
         work()
-    return team.share(time.perf_counter() - started)[0]
+    spent = time.perf_counter() - started
+    meet()
+    return WORLD.bcast(spent)
 
 
 def compare(
-    team: Team, one: Callable[[], object], two: Callable[[], object], turns: int, units: int = 1
+    one: Callable[[], object], two: Callable[[], object], turns: int, units: int = 1
 ) -> dict[str, float]:
     """Median seconds for a unit of work on one rank and on two, and the speed-up with its range."""
-    times = np.array(
-        [(seconds(team, one, alone=True), seconds(team, two, alone=False)) for _ in range(turns)]
-    )
+    times = np.array([(seconds(one, alone=True), seconds(two, alone=False)) for _ in range(turns)])
     one_rank, two_ranks = np.median(times, axis=0) / units
     lowest, median, highest = np.quantile(times[:, 0] / times[:, 1], [0, 0.5, 1])
     return {
@@ -62,15 +71,14 @@ def compare(
     }
 
 
-def shared_scan(team: Team, p: int) -> list[dict[str, Any]]:
+def shared_scan(p: int) -> list[dict[str, Any]]:
     """Time WWA on the p-cycle, from the true graph, under a prior that expects p edges."""
     Y, K = datasets.cycle(p, seed=p)
     sampler = wwa.WWA()
     serial, shared = (
         sampler.init(Y.T @ Y, len(Y), edge_prior=2 / (p - 1), graph=K != 0, seed=p) for _ in "12"
     )
-    exchange = team.shared_scan([range(2)], p)
-    assert exchange is not None
+    exchange = SharedScan(WORLD.Dup(), p)
     sampler.share_scan(shared, exchange.rank, exchange.size, exchange.address)
     exchange.agree(1, 0)
 
@@ -82,12 +90,12 @@ def shared_scan(team: Team, p: int) -> list[dict[str, Any]]:
 
     rows = []
     for name, work, trial in (("iteration", step, 1), ("scan", scan, 100)):
-        first = compare(team, partial(work, serial, trial), partial(work, shared, trial), 2, trial)
+        first = compare(partial(work, serial, trial), partial(work, shared, trial), 2, trial)
         slower = max(first["one_rank"], first["two_ranks"])
         count, turns = max(1, round(TURN_SECONDS / slower)), TURNS if slower < 1 else FEW_TURNS
         one, two = partial(work, serial, count), partial(work, shared, count)
-        rows.append({"work": name, "p": p} | compare(team, one, two, turns, count))
-    assert not team.leads or np.array_equal(serial.K, shared.K)
+        rows.append({"work": name, "p": p} | compare(one, two, turns, count))
+    assert WORLD.rank != 0 or np.array_equal(serial.K, shared.K)
 
     sums, count = np.zeros(p), 200
     address = sums.ctypes.data
@@ -96,33 +104,31 @@ def shared_scan(team: Team, p: int) -> list[dict[str, Any]]:
         for _ in range(count):
             exchange.callback(address)
 
-    message = np.median([seconds(team, messages, alone=False) for _ in range(TURNS)]) / count
+    message = np.median([seconds(messages, alone=False) for _ in range(TURNS)]) / count
     exchange.close()
     return [*rows, {"work": "message", "p": p, "two_ranks": message}]
 
 
-def four_chains(team: Team, comm: Any) -> dict[str, Any]:
+def four_chains() -> dict[str, Any]:
     """Time the whole of `wwa.fit` on the genes, with one core for each rank."""
     options = {name: FOUR_CHAINS[name] for name in ("chains", "warmup", "draws")}
     genes = datasets.genes(FOUR_CHAINS["p"])
     fit = partial(wwa.fit, genes, transform="rank", sampler="wwa", seed=1, progress=False, cores=1)
     fit(warmup=0, draws=1)
-    one, two = partial(fit, **options), partial(fit, comm=comm, **options)
-    timing = compare(team, one, two, 5)
+    one, two = partial(fit, **options), partial(fit, comm=WORLD, **options)
+    timing = compare(one, two, 5)
     return {"work": "four chains", "p": FOUR_CHAINS["p"]} | timing
 
 
 def measure(path: Path) -> None:
-    from mpi4py import MPI
-
     warnings.simplefilter("ignore", wwa.ConvergenceWarning)
     warnings.simplefilter("ignore", wwa.DataWarning)
-    with assemble(MPI.COMM_WORLD) as team, one_blas_thread():
-        team.share(None)
+    with threadpool_limits(1):
+        meet()
         busy_cores = sum(psutil.cpu_percent(1.0, percpu=True)) / 100
-        rows = [row for p in SIZES for row in shared_scan(team, p)]
-        rows.append(four_chains(team, MPI.COMM_WORLD))
-        if team.leads:
+        rows = [row for p in SIZES for row in shared_scan(p)]
+        rows.append(four_chains())
+        if WORLD.rank == 0:
             name, version = MPI.get_vendor()
             settings = {
                 "mpi": f"{name} {'.'.join(map(str, version))}",
@@ -142,7 +148,7 @@ def main() -> None:
     if flags.as_rank:
         measure(path)
         return
-    python_on_ranks(2, __file__, "--as-rank", "--out", path)
+    python_on_ranks(2, "-m", "mpi4py", __file__, "--as-rank", "--out", path)
     table, _ = provenance.read(path)
     print(table.to_string(index=False, na_rep=""))
     for work, target in TARGETS.items():

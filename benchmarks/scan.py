@@ -17,9 +17,8 @@ from scipy.linalg.lapack import dpotrf
 from threadpoolctl import threadpool_limits
 
 import wwa
-from lab import provenance
+from lab import problems, provenance
 from support import datasets
-from wwa._tables import prepare
 
 SIZES = (25, 50, 100, 200, 350, 500)
 REPEATS = 15
@@ -65,8 +64,8 @@ def scans() -> pd.DataFrame:
 
 
 def iterations() -> pd.DataFrame:
-    genes = prepare(datasets.genes(50), transform="rank")
-    states = {"40-cycle": cycle_state(40), "50 genes": warmed_up(genes.scatter, genes.n, 0.5, None)}
+    Y = problems.make("genes50").Y
+    states = {"40-cycle": cycle_state(40), "50 genes": warmed_up(Y.T @ Y, len(Y), 0.5, None)}
     rows = [
         (name, 10 * seconds(partial(wwa.WWA().step, state, iterations=100)))
         for name, state in states.items()

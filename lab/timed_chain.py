@@ -29,7 +29,7 @@ class _Unscaled(WWA):
         super().prepare(state)
 
 
-_SAMPLERS: dict[str, Callable[..., Sampler]] = {
+SAMPLERS: dict[str, Callable[..., Sampler]] = {
     "wwa": WWA,
     "delayed": partial(WWA, informed=False),
     "informed": partial(WWA, delayed=False),
@@ -165,7 +165,7 @@ def main(description: str, output: str, start_file: str | None = None) -> None:
         start = _start(job, problem, gwishart, start_file)
         if job.sampler != "bdgraph":
             with threadpool_limits(1):
-                chain = run(_SAMPLERS[job.sampler](gwishart=gwishart), problem, start, lengths, rng)
+                chain = run(SAMPLERS[job.sampler](gwishart=gwishart), problem, start, lengths, rng)
         elif bdgraph.available():
             chain = run_bdgraph(problem, start, lengths, rng)
         else:

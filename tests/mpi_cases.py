@@ -46,7 +46,7 @@ def cases(comm, folder):
         return fit(comm=comm, checkpoint=path, **FITS["uneven_groups"] | {"seed": None})
 
     def without_persistent_messages():
-        with mock.patch("wwa._runner.shared_scan.SharedScan._plan"):
+        with mock.patch("wwa.shared_scan.SharedScan._plan"):
             return fit(comm=comm, **SHARED)
 
     plain = {

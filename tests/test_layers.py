@@ -16,6 +16,7 @@ LAYERS = [
     {"gwishart"},
     {"samplers"},
     {"models"},
+    {"shared_scan"},
     {"_runner"},
     {"_tables"},
     {"_results", "_simulate"},

@@ -145,7 +145,7 @@ def test_without_mpi4py_the_command_does_not_run_copies(tmp_path, without_mpi4py
 
 
 def test_a_fit_without_ranks_needs_no_mpi4py(monkeypatch):
-    for module in ("mpi4py", "wwa._runner.ranks", "wwa._runner.shared_scan"):
+    for module in ("mpi4py", "wwa._runner.ranks", "wwa.shared_scan"):
         monkeypatch.setitem(sys.modules, module, None)
     assert fit(sampler="wwa").n_edges.shape == (2, 60)
 

@@ -1,15 +1,76 @@
-"""The stored data, the simulated cycle and the provenance of recorded tables."""
+"""The helpers of the notebooks and the lab: their data, their records and their names."""
 
+import ast
 import hashlib
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from test_layers import imports
 
-from lab import provenance
+from lab import launch, provenance
 from support import datasets
 
 DATA = datasets.ROOT / "data"
+NAMED_TUPLE = {"_asdict", "_fields", "_make", "_replace"}  # public, despite the underscore
+
+
+def sources(*folders):
+    return sorted(path for folder in folders for path in (datasets.ROOT / folder).rglob("*.py"))
+
+
+def private_names(text):
+    """The private names that a program imports, or reaches through anything but `self`."""
+    names = {part for name in imports(text, "package") for part in name.split(".")}
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls"):
+            names.add(node.attr)
+    # The second kind also turns up in the scripts that a program holds as text.
+    private = {name for name in names if re.match("_[^_]", name)} - NAMED_TUPLE
+    return private | set(re.findall(r"\bwwa\.(_[^\W_]\w*)", text))
+
+
+def test_nothing_outside_the_package_uses_a_private_name():
+    paths = sources("notebooks", "lab", "benchmarks", "workflow")
+    found = {str(path): private_names(path.read_text("utf-8")) for path in paths}
+    assert len(found) > 50
+    assert not {path: names for path, names in found.items() if names}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "import wwa._hidden.module",
+        "def f():\n from wwa.samplers import _hidden as shown",
+        "from lab._hidden import name",
+        "state.sampler._hidden(1)",
+        "script = 'from wwa._hidden import name'",
+    ],
+)
+def test_a_private_name_is_noticed(text):
+    assert private_names(text + "\nself._own, row._replace(), wwa.__version__") == {"_hidden"}
+
+
+def test_a_module_of_the_lab_has_a_name_of_its_own():
+    def names(*folders):
+        return {path.name for path in sources(*folders)} - {"__init__.py", "__main__.py"}
+
+    assert "agenda.py" in names("lab")
+    assert not names("lab") & names("wwa", "notebooks/support")
+
+
+def test_the_notebooks_helpers_need_nothing_of_the_lab():
+    for path in sources("notebooks/support"):
+        libraries = {name.split(".")[0] for name in imports(path.read_text("utf-8"), "support")}
+        assert "lab" not in libraries, path.name
+
+
+@pytest.mark.skipif(launch.find_mpiexec() is None, reason="needs mpiexec")
+def test_a_notebooks_ranks_are_kept_from_the_slurm_job_around_them(monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_ID", "0")
+    script = "import os; print(os.environ.get('SLURM_STEP_ID'))"
+    assert launch.python_on_ranks(1, "-c", script).split() == ["None"]
 
 
 def test_data_match_their_checksums():

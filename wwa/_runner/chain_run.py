@@ -17,7 +17,7 @@ from wwa._runner.trace import Trace
 from wwa.models import Change, Model
 
 if TYPE_CHECKING:
-    from wwa._runner.shared_scan import SharedScan
+    from wwa.shared_scan import SharedScan
 
 BLOCK_SECONDS = 0.1
 BLOCK_BYTES = 4_000_000

@@ -19,8 +19,8 @@ from mpi4py import MPI
 from wwa._errors import InputError
 from wwa._runner.crew import explain
 from wwa._runner.interrupt import deferred_interrupt
-from wwa._runner.shared_scan import SharedScan
 from wwa._runner.team import T, Team
+from wwa.shared_scan import SharedScan
 
 LONGEST_NAP = 0.002
 

@@ -5,7 +5,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 if TYPE_CHECKING:
-    from wwa._runner.shared_scan import SharedScan
+    from wwa.shared_scan import SharedScan
 
 T = TypeVar("T")
 

@@ -291,6 +291,28 @@ def test_a_link_stays_a_link(path):
     assert link.is_symlink() and path.read_text() == "new"
 
 
+class Counter(wwa.Model):
+    saved = ("last",)
+
+    def __init__(self, every):
+        self.every, self.last = every, -1
+
+    def update(self, state):
+        self.last = state.iteration
+        return wwa.Change()
+
+    def draw(self):
+        return {"last": self.last}
+
+
+def test_a_model_updates_as_seldom_as_it_asks_across_a_resumption(path):
+    fit(model=Counter(7), checkpoint=path, chains=1, warmup=20, draws=33)
+    resumed = fit(model=Counter(7), checkpoint=path, chains=1, warmup=20, draws=90)
+    assert resumed.model_draws["last"].ravel().tolist() == [t - t % 7 for t in range(20, 110)]
+    with pytest.raises(wwa.InputError, match=r"Counter\.every must be a whole number"):
+        fit(model=Counter(0))
+
+
 if __name__ == "__main__":
     target = STORED / f"checkpoint-v{checkpoint.FORMAT_VERSION}.npz"
     target.unlink(missing_ok=True)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wwa._checks import check_count
 from wwa._errors import InputError
 from wwa._runner.job import Job
 from wwa._runner.record import Record
@@ -58,6 +59,7 @@ class ChainRun:
         self._models = copy.deepcopy(job.models)
         for model in self._models:
             model.start(job.data, state)
+            check_count(f"{type(model).__name__}.every", model.every, 1)
         if scan is not None:
             job.sampler.share_scan(state, scan.rank, scan.size, scan.address)
         self.outcome = Outcome(Record(state.p, job.chains), state.counts, warming=True)
@@ -103,26 +105,28 @@ class ChainRun:
     def _sample(self, iterations: int) -> tuple[np.ndarray, Arrays]:
         state, advance = self._state, self.job.sampler.advance
         block, draws = np.empty((iterations, state.p, state.p)), Arrays()
-        if not self._models:
-            advance(state, iterations, block)
-            return block, draws
-        for t in range(iterations):
-            self._update_models()
-            advance(state, 1, block[t : t + 1])
+        first, t = self.iteration, 0
+        while t < iterations:
+            self._update_models(first + t)
+            end = min([iterations, *(t + m.every - (first + t) % m.every for m in self._models)])
+            advance(state, end - t, block[t:end])
             for model in self._models:
                 for name, value in model.draw().items():
                     if t == 0:
                         draws[name] = np.empty((iterations, *np.shape(value)))
-                    draws[name][t] = value
+                    draws[name][t:end] = value
+            t = end
         for model in self._models:
             model.identify(block)
         return block, draws
 
-    def _update_models(self) -> None:
+    def _update_models(self, iteration: int) -> None:
         changers: dict[str, Model] = {}
         for model in self._models:
+            if iteration % model.every:
+                continue
             change = model.update(self._state)
-            if self._state.iteration == 0:
+            if iteration == 0:
                 _check_change(model, change, changers, self._state.p)
             self._state.change(*change)
 

@@ -36,6 +36,9 @@ class Model:
 
     saved: ClassVar[tuple[str, ...]] = ()
     """The attributes that change as the chain runs: arrays or numbers, for the checkpoint."""
+    every: int = 1
+    """The iterations from one update to the next. A visit to Python costs as much as an
+    iteration on 15 variables, which a cheap update on a small table is not worth each time."""
 
     def start(self, data: Data, state: State) -> None:
         """Give the unknowns their first values. Random numbers come from `state.rng`."""

@@ -28,7 +28,7 @@ class LearnedRate(Model):
             seen = len(holes) - holes.sum(axis=0) - data.has_mean
             squares = np.nansum(data.cells**2, axis=0) / np.maximum(seen, 1)
         self.variance = np.where(squares > 0, squares, 1.0)
-        self.d = np.ones(state.p)
+        self.d, self.every = np.ones(state.p), min(-(-100 // state.p), 8)
         redraw_rate(
             self.d[:0], self.variance, state.chain.K, state.chain.graph.degree, 3.0, state.rng
         )

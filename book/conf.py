@@ -32,6 +32,7 @@ html_theme = "sphinx_book_theme"
 html_title = "wwa"
 html_static_path = ["static"]
 html_css_files = ["book.css"]
+html_js_files = ["book.js"]
 html_copy_source = False
 html_show_copyright = False
 html_context = {"default_mode": "light"}

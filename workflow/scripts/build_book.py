@@ -5,6 +5,7 @@ The workflow runs this on the notebooks that it has executed. From the top of th
 """
 
 import argparse
+import base64
 import re
 import shutil
 import subprocess
@@ -35,8 +36,14 @@ def prompts(what: str) -> dict[str, str]:
 
 
 def add_notebook(stage: Path, path: Path, whole: bool) -> None:
-    """Copy a notebook, or only its headings, which is all that the links to it need."""
+    """Copy a notebook, or only its headings, which is all that the links to it need.
+
+    The figure of the cell tagged `landing-figure` becomes the picture on the first page.
+    """
     notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        if "landing-figure" in cell.metadata.get("tags", []):
+            (stage / "landing.png").write_bytes(base64.b64decode(cell.outputs[0].data["image/png"]))
     if not whole:
         text = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
         notebook.cells = [nbformat.v4.new_markdown_cell("\n\n".join(HEADING.findall(text)))]

@@ -148,6 +148,7 @@ class Plan:
         """From the chains that have draws. If none has, Ctrl-C takes its course."""
         table, kept = self.table, [outcome for outcome in outcomes if not outcome.warming]
         details: dict[str, Any] = {"codings": table.codings, "cores": self.cores}
+        details["matrix"] = table.cells is None
         if self.schedule.out_of_time:
             details["stopped"] = "while sampling" if kept else "in warm-up"
             kept = kept or outcomes

@@ -21,7 +21,8 @@ def check_fraction(name: str, value: float, example: float) -> float:
     return float(value)
 
 
-def _tails(level: float) -> tuple[float, float]:
+def tails(level: float) -> tuple[float, float]:
+    """The two probabilities that bound an equal-tailed interval."""
     tail = (1 - check_fraction("level", level, 0.95)) / 2
     return tail, 1 - tail
 
@@ -46,17 +47,17 @@ def learned(run: Run) -> dict[str, Any]:
 
 def intervals(run: Run, pairs: NDArray, level: float) -> NDArray:
     """(2, pair) equal-tailed intervals of partial correlations, which are 0 without the edge."""
-    tails = _tails(level)
+    ends = tails(level)
     draws = run.partial_draws
     seen = np.zeros(draws.shape[1], np.intp)
     np.add.at(seen, draws.indices, 1)
     # Both quantiles of an edge that is seen less often than this fall among its zeros.
-    frequent = np.flatnonzero(seen[pairs] > tails[0] * (draws.shape[0] - 1))
+    frequent = np.flatnonzero(seen[pairs] > ends[0] * (draws.shape[0] - 1))
     bounds = np.zeros((2, len(pairs)))
     columns = draws.tocsc()
     for start in range(0, len(frequent), PAIRS_AT_ONCE):
         some = frequent[start : start + PAIRS_AT_ONCE]
-        bounds[:, some] = np.quantile(columns[:, pairs[some]].toarray(), tails, axis=0)
+        bounds[:, some] = np.quantile(columns[:, pairs[some]].toarray(), ends, axis=0)
     return bounds
 
 
@@ -118,7 +119,7 @@ def strength_draws(run: Run) -> NDArray:
 def node_table(run: Run, level: float = 0.95) -> pd.DataFrame:
     """Each node's strength with its interval, and its expected number of neighbours."""
     draws = strength_draws(run)
-    lower, upper = np.quantile(draws, _tails(level), axis=0)
+    lower, upper = np.quantile(draws, tails(level), axis=0)
     degree = run.square(run.probability).sum(axis=1)
     return pd.DataFrame(
         {"strength": draws.mean(axis=0), "lower": lower, "upper": upper, "degree": degree},

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wwa._checks import check_choice
-from wwa._results import answers, export, overview, storage
+from wwa._results import answers, export, overview, prediction, storage
 from wwa._results.diagnostics import Diagnostics, diagnose, exact_share
+from wwa._results.precisions import precisions
 from wwa._results.run import Run
 from wwa._results.verdict import Verdict, judge
 
@@ -161,6 +163,36 @@ class Posterior:
         (its credible interval at ``level``) and degree (its expected number of neighbours).
         """
         return answers.node_table(self._run, level)
+
+    def apply(self, function: Callable[[NDArray], Any], *, draws: int = 1000) -> NDArray:
+        """Posterior draws of ``function(K)``, along the first axis.
+
+        K is a p×p array for the transformed data, whose non-zero entries are the edges.
+        """
+        return np.array([function(K) for K in precisions(self._run, draws)])
+
+    def predict(self, rows: Any, *, draws: int = 1000) -> pd.DataFrame:
+        """``rows`` with predictive means in its empty cells, in original units.
+
+        ``rows`` is a DataFrame, an array or a file with the fitted columns. Here and below,
+        ``draws`` is the most stored draws of K to use.
+        """
+        return prediction.predict(self._run, rows, draws)
+
+    def imputed(self, rows: Any = None, level: float = 0.95, *, draws: int = 1000) -> pd.DataFrame:
+        """A row for each empty cell of the fitted table, or of ``rows``, in original units.
+
+        The columns are row, column, mean, sd, lower and upper (its interval at ``level``).
+        """
+        return prediction.imputed(self._run, rows, level, draws)
+
+    def log_densities(self, rows: Any, *, draws: int = 1000) -> pd.Series:
+        """The log predictive density of each row's observed cells, in original units."""
+        return prediction.log_densities(self._run, rows, draws)
+
+    def score(self, rows: Any, *, draws: int = 1000) -> float:
+        """The mean of ``log_densities``. On rows that were not fitted, higher is better."""
+        return float(prediction.log_densities(self._run, rows, draws).mean())
 
     def median_graph(self) -> pd.DataFrame:
         """Adjacency matrix of the edges whose probability is above one half."""

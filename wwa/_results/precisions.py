@@ -1,0 +1,44 @@
+"""The stored draws of K, rebuilt one at a time so that memory does not grow with their number."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from wwa._checks import check_count
+from wwa._errors import InputError
+from wwa._results.run import Run
+
+
+def precisions(run: Run, most: int) -> Iterator[NDArray]:
+    """Up to ``most`` draws, evenly spaced along the chains laid end to end."""
+    chains, draws = run.n_edges.shape
+    kept = np.arange(0, draws, max(run.diagonal_stride, run.partial_stride))
+    lengths = -(-np.array(run.draws) // run.partial_stride)
+    count = min(check_count("draws (--draws)", most, 1), chains * len(kept))
+    for place in (2 * np.arange(count) + 1) * chains * len(kept) // (2 * count):
+        chain, draw = place // len(kept), kept[place % len(kept)]
+        row = lengths[:chain].sum() + draw // run.partial_stride
+        entries = slice(*run.partial_offsets[row : row + 2])
+        i, j = (end[run.partial_pairs[entries]] for end in run.ends)
+        diagonal = run.diagonals[chain, draw // run.diagonal_stride]
+        K = np.diag(diagonal)
+        K[i, j] = K[j, i] = -run.partial_values[entries] * np.sqrt(diagonal[i] * diagonal[j])
+        yield K
+
+
+def root(K: NDArray) -> NDArray:
+    """The upper triangular Phi with K = PhiᵀPhi."""
+    Phi, failed = lapack.dpotrf(K.T)
+    if failed:
+        raise InputError(
+            "The stored draws of K are too near to singular for this: some columns are copies or "
+            "sums of others. Leave those out (exclude=, --exclude), and fit again."
+        )
+    return Phi
+
+
+def inverse_root(K: NDArray) -> NDArray:
+    """Phi⁻¹, whose product with its transpose is Σ."""
+    return lapack.dtrtri(root(K), overwrite_c=True)[0]

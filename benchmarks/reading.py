@@ -35,6 +35,7 @@ def write_table(path: Path, rows: int) -> None:
 
 def measure(path: Path) -> dict[str, float]:
     warnings.simplefilter("ignore", wwa.ConvergenceWarning)
+    warnings.simplefilter("ignore", wwa.DataWarning)
     fit = partial(wwa.fit, chains=1, warmup=0, draws=1, seed=0, progress=False)
     fit(np.random.default_rng(0).normal(size=(50, 3)))  # loads the libraries and the sampler
     start = time.process_time()

@@ -25,8 +25,6 @@ from lab import (
 )
 from lab.runs import Estimate
 from support import datasets, efficiency, simulate
-from wwa.numerics.graph import new_graph
-from wwa.samplers.chain import log_approximation
 
 SETTINGS = runs.settings()
 needs_r = pytest.mark.skipif(not bdgraph.available(), reason="needs R and BDgraph")
@@ -114,15 +112,15 @@ def test_a_job_repeats_its_chain_and_a_replicate_does_not(tmp_path: Path) -> Non
 
 
 def test_the_unscaled_sampler_lacks_just_the_root_of_two_pi() -> None:
-    Y, log_r_hat = problems.make("iris4").Y, {}
+    Y, r_hat = problems.make("iris4").Y, {}
     for name in ("wwa", "unscaled"):
         sampler = timed_chain.SAMPLERS[name](gwishart="auto")
         state = sampler.init(Y.T @ Y, len(Y), seed=0)
         for _ in range(3):
             sampler.step(state)
-        empty = new_graph(np.zeros((4, 4), dtype=bool))
-        log_r_hat[name] = log_approximation(empty, state.chain.prior.table, 0.0, 0, 1)[0]
-    assert log_r_hat["wwa"] - log_r_hat["unscaled"] == pytest.approx(np.log(2 * np.pi) / 2)
+        r_hat[name] = (2 * np.pi * state.chain.prior.table) ** -0.5
+    assert r_hat["wwa"][0] == pytest.approx(1 / 4)  # with δ = 3 and no common neighbour
+    np.testing.assert_allclose(r_hat["wwa"] / r_hat["unscaled"], np.sqrt(2 * np.pi))
 
 
 def test_the_model_credits_the_scan_and_nothing_else(tmp_path: Path) -> None:

@@ -161,7 +161,7 @@ def test_latent_values_keep_the_order_of_any_table(values, correlation):
     copula = Copula(values, rng)
     K = np.linalg.inv(correlation + (1 - correlation) * np.eye(p)).copy()
     for _ in range(3):
-        update_columns(copula.Z, copula.levels, K, rng)
+        update_columns(copula.Z, copula.levels, K, np.empty((0, 0)), rng)
     assert np.isfinite(copula.Z).all()
     for y, z in zip(values.T, copula.Z, strict=True):
         assert not np.any((y[:, None] < y) & (z[:, None] > z))

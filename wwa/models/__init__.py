@@ -1,8 +1,9 @@
 """What happens between two steps of a sampler: one file a model."""
 
 from wwa.models.base import Change, Data, Model
-from wwa.models.copula import Copula
+from wwa.models.copula import Copula, CopulaRegression
 from wwa.models.missing import MissingValues
 from wwa.models.rate import LearnedRate
+from wwa.models.regression import Regression
 
-__all__ = ["Change", "Copula", "Data", "LearnedRate", "MissingValues", "Model"]
+__all__ = ["Change", "Copula", "CopulaRegression", "Data", "LearnedRate", "MissingValues", "Model", "Regression"]

@@ -9,7 +9,7 @@ docs/models.md derives them.
 import numpy as np
 
 from wwa.models.base import Change, Data, Model
-from wwa.models.mean import draw_mean, integrate_mean
+from wwa.models.mean import Design, draw_mean, integrate_mean, named_effects
 from wwa.models.ordered import Levels, find_levels, update_columns
 from wwa.numerics.jit import compiled, kernel
 from wwa.samplers import State
@@ -25,7 +25,7 @@ class Copula(Model):
         self.levels = find_levels(data.cells)
         self.Z = _start(self.levels, state.rng)
         nothing = np.empty((0, 0))  # any compiling happens now
-        update_columns(nothing, self.levels, nothing, state.rng)
+        update_columns(nothing, self.levels, nothing, nothing, state.rng)
         draw_factors(nothing, 3.0, nothing, state.rng)
 
     def update(self, state: State) -> Change:
@@ -34,13 +34,56 @@ class Copula(Model):
         scales = 1.0 / draw_factors(K, state.df, np.ascontiguousarray(state.rate), rng)
         Z *= scales[:, None]
         state.rescale(scales)
-        update_columns(Z, self.levels, state.K, rng)
-        return Change(*integrate_mean(Z @ Z.T, Z.sum(axis=1), n))
+        return self.redraw(state)
+
+    def redraw(self, state: State) -> Change:
+        """The moves of single columns, and what the sampler is to see after them."""
+        Z = self.Z
+        update_columns(Z, self.levels, state.K, np.empty((0, 0)), state.rng)
+        return Change(*integrate_mean(Z @ Z.T, Z.sum(axis=1), Z.shape[1]))
+
+    def draw(self) -> dict[str, np.ndarray]:
+        """The shift move puts the mean of the latent variables at zero."""
+        return {"mean": np.zeros(len(self.Z))}
 
     def identify(self, K: np.ndarray) -> None:
         """Ranks say nothing of scale: report the inverse of the latent correlation matrix."""
         sd = np.sqrt(np.diagonal(np.linalg.inv(K), axis1=1, axis2=2))
         K *= sd[:, :, None] * sd[:, None, :]
+
+
+class CopulaRegression(Copula):
+    """The copula, with latent means that depend on the covariates X and on each row's subject.
+
+    A flat prior would be improper wherever a covariate parts the levels of a column. So the effects
+    have Zellner's g-prior with g = n, which weighs as much as one row.
+    """
+
+    def __init__(self, member: np.ndarray, X: np.ndarray) -> None:
+        self.member, self.X = member, X
+
+    def start(self, data: Data, state: State) -> None:
+        super().start(data, state)
+        self.design = Design(self.member, self.X)
+
+    def redraw(self, state: State) -> Change:
+        Z, design, K, n = self.Z, self.design, state.K, len(self.X)
+        shrink = n / (n + 1)
+        centre = shrink * design.coordinates(Z.T - Z.mean(axis=1))
+        intercepts, slopes = design.coefficients(centre + shrink**0.5 * design.noise(K, state.rng))
+        means = design.fitted(intercepts, slopes)
+        level = means.mean(axis=0)
+        self.effects = intercepts - level, slopes, means.std(axis=0)
+        update_columns(Z, self.levels, K, K @ (means - level).T, state.rng)
+        centred = Z.T - Z.mean(axis=1)
+        explained = design.coordinates(centred)
+        self.sd = np.sqrt(state.covariance.diagonal())
+        return Change(centred.T @ centred - shrink * explained.T @ explained, n - 1.0)
+
+    def draw(self) -> dict[str, np.ndarray]:
+        """In standard deviations of the residuals. "spread" is that of a whole latent column."""
+        intercepts, slopes, spread = (effect / self.sd for effect in self.effects)
+        return named_effects(intercepts, slopes) | {"spread": np.hypot(1, spread)}
 
 
 def _start(levels: Levels, rng: np.random.Generator) -> np.ndarray:

@@ -1,10 +1,11 @@
-"""The mean of Gaussian rows under a flat prior.
+"""The mean of Gaussian rows under a flat prior: one for all rows, or a regression.
 
 The sampler sees the centred scatter matrix and one observation fewer, which integrates the mean
 out. So the mean must be drawn again, given the new K, before anything is conditioned on it.
 """
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import solve_triangular
 
 
@@ -18,3 +19,47 @@ def draw_mean(total: np.ndarray, n: int, K: np.ndarray, rng: np.random.Generator
 def integrate_mean(products: np.ndarray, total: np.ndarray, n: int) -> tuple[np.ndarray, float]:
     """The scatter matrix and sample size without the mean, from YᵀY and the sum of the rows."""
     return products - np.outer(total, total) / n, n - 1.0
+
+
+class Design:
+    """Row i has the mean intercepts[member[i]] + X[i] @ slopes.
+
+    These means fill a space of dimension `size`, in whose orthonormal basis the coordinates of a
+    table are independent rows with the precision K. No matrix of indicators is ever dense.
+    """
+
+    def __init__(self, member: np.ndarray, X: np.ndarray) -> None:
+        counts = np.bincount(member)
+        self.member, self.X, self.root = member, X, np.sqrt(counts)[:, None]
+        self.sums = sparse.csr_array((1 / self.root[member, 0], (member, np.arange(len(X)))))
+        self.centres = self.sums @ X / self.root
+        self.Q, self.R = np.linalg.qr(X - self.centres[member])
+        self.size, self.unmix = len(counts) + X.shape[1], np.linalg.inv(self.R)
+
+    def coordinates(self, Y: np.ndarray) -> np.ndarray:
+        """Those of the least-squares fit. Their scatter matrix is the part of YᵀY that it explains."""
+        return np.vstack([self.sums @ Y, self.Q.T @ Y])
+
+    def noise(self, K: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """What a flat prior's posterior adds to the coordinates."""
+        normal = rng.standard_normal((len(K), self.size))
+        return solve_triangular(np.linalg.cholesky(K).T, normal, check_finite=False).T
+
+    def coefficients(self, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The intercepts and the slopes."""
+        slopes = self.unmix @ coordinates[len(self.root) :]
+        return coordinates[: len(self.root)] / self.root - self.centres @ slopes, slopes
+
+    def fitted(self, intercepts: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """The mean of every row."""
+        return intercepts[self.member] + self.X @ slopes
+
+    def residuals(self, Y: np.ndarray) -> np.ndarray:
+        """Y less its least-squares fit."""
+        return Y - self.fitted(*self.coefficients(self.coordinates(Y)))
+
+
+def named_effects(intercepts: np.ndarray, slopes: np.ndarray) -> dict[str, np.ndarray]:
+    """As a model's draws. "mean" has a row for each subject if there are several."""
+    mean = intercepts[0] if len(intercepts) == 1 else intercepts
+    return {"mean": mean} | ({"slopes": slopes} if len(slopes) else {})

@@ -39,6 +39,7 @@ class MissingValues(Model):
         try:
             mean = draw_mean(self._total(), self.n, K, rng) if self.has_mean else np.zeros(len(K))
             impute(self.rows, self.missing, mean, K, self.U, rng)
+            self.mean = mean
         except np.linalg.LinAlgError:
             raise InputError(
                 "The missing cells cannot be imputed in double precision: some columns are copies "
@@ -49,6 +50,9 @@ class MissingValues(Model):
         if self.has_mean:
             return Change(*integrate_mean(products, self._total(), self.n))
         return Change(products, float(self.n))
+
+    def draw(self) -> dict[str, np.ndarray]:
+        return {"mean": self.mean}
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         return {"imputed": self.rows[self.missing]}

@@ -37,13 +37,18 @@ def find_levels(values: np.ndarray) -> Levels:
 
 
 @compiled
-def update_columns(Z: np.ndarray, levels: Levels, K: np.ndarray, rng: np.random.Generator) -> None:
-    """Redraw and then stretch each column in turn. Z is the transposed latent table."""
+def update_columns(
+    Z: np.ndarray, levels: Levels, K: np.ndarray, pull: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Redraw and then stretch each column in turn. Z is the transposed latent table.
+
+    `pull` is K times the mean of Z, or is empty if that mean is zero.
+    """
     p, n = Z.shape
     by_row, z, m = np.empty(n), np.empty(n), np.empty(n)
     for j in range(p):
         for i in range(n):
-            by_row[i] = 0.0
+            by_row[i] = pull[j, i] / K[j, j] if len(pull) else 0.0
         for k in range(p):
             if k != j and K[j, k] != 0.0:
                 slope = -K[j, k] / K[j, j]

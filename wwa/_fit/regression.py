@@ -1,0 +1,123 @@
+"""From the columns beside the nodes to a regression that the rows can support."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wwa._errors import InputError
+from wwa._tables import Prepared, TableOptions
+from wwa._tables.selection import position
+from wwa._tables.table import counted, listed, option, shown
+from wwa._tables.terms import earlier_rows, encode, labels, terms
+from wwa.models import CopulaRegression, Model, Regression
+from wwa.models.mean import Design
+
+SLAB = 0.5
+"""The prior standard deviation of a lagged effect that exists, between standardised columns."""
+_UNEXPLAINED = 1e-6  # the share of a column's length below which others determine it
+
+
+def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model, dict[str, Any]]:
+    """The table with the scatter of its residuals, its model, and what a result must know of it."""
+    side, cells, lags = table.side, table.cells, reading.lags
+    assert cells is not None and table.index is not None
+    if lags and table.transform == "copula":
+        raise InputError(
+            'lags (--lags) cannot be used with transform="copula", whose latent rows are '
+            'independent. For skewed columns use transform="rank" (--transform rank).'
+        )
+    subject = None
+    if "subject" in reading.side:
+        subject = side.columns[position(reading.subject, list(side), "subject")]
+    covariates = {
+        name: None if side[name].dtype.kind in "biufmM" else labels(side[name])[1]
+        for name in side
+        if name != subject
+    }
+    who = np.full(len(cells), "") if subject is None else labels(side[subject])[0]
+    stretch = table.index - np.arange(len(cells))
+    sources = earlier_rows(np.unique(who, return_inverse=True)[1], stretch, min(lags, len(cells)))
+    sources = sources[sources[:, -1] >= 0]
+    rows = sources[:, 0]
+    subjects, member = np.unique(who[rows], return_inverse=True)
+    X, names = encode(side, covariates)[rows], terms(covariates)
+    if constant := [name for name in covariates if side[name].nunique() == 1]:
+        raise InputError(f"Constant covariates: {listed(constant)}. Leave them out of covariates=.")
+    if (n := len(rows) - max(len(subjects), 1) - len(names)) < 2:
+        many = max(covariates, key=lambda name: len(covariates[name] or ()), default="")
+        raise InputError(
+            f"Too few rows: {len(rows)} of {len(cells)}"
+            + f" follow {counted(lags, 'row')} of their series" * bool(lags)
+            + f", for {counted(max(len(subjects), 1), 'mean')} and {counted(len(names), 'slope')}"
+            + (f" ({shown(many)} has {len(k)} categories)" if (k := covariates.get(many)) else "")
+            + ". Use fewer lags (--lags) or covariates (--covariates), or longer series."
+        )
+    residuals = np.zeros((len(rows), len(table.names)))
+    design = _design(member, X, names, subject, "")
+    for j, (name, y) in enumerate(zip(table.names, cells[rows].T, strict=True)):
+        seen, where = ~np.isnan(y), f" in the rows that have {shown(name)}"
+        if unseen := list(np.delete(subjects, member[seen])):
+            raise InputError(
+                f"{shown(name)} has no value to explain"
+                + f" for {shown(subject)} {listed(unseen, 5)}" * bool(subject)
+                + f", so its mean is unknown. Leave out those rows, or use {option('exclude', [name])}."
+            )
+        part = design if seen.all() else _design(member[seen], X[seen], names, subject, where)
+        residuals[seen, j] = part.residuals(y[seen, None])[:, 0] / np.sqrt(seen.mean())
+        if np.linalg.norm(residuals[:, j]) <= _UNEXPLAINED * np.nanstd(cells[:, j]):
+            raise InputError(
+                f"{shown(name)} is determined by {listed(list(side)) or 'its first rows'}, so nothing "
+                f"is left of it for a network. Adjust for less, or use {option('exclude', [name])}."
+            )
+
+    details = {"covariates": covariates, "subject": subject, "lags": lags}
+    details |= {"subjects": subjects.tolist(), "averages": _averages(cells[rows], member)}
+    notes, warnings = list(table.notes), list(table.warnings)
+    if covariates:
+        notes.append(f"Adjusted for {listed(names, 20)}.")
+    if subject is not None:
+        notes.append(f"Gave each of {len(subjects)} values of {shown(subject)} its own mean.")
+    if lags:
+        notes.append(
+            f"Explained {len(rows)} rows by the {counted(lags, 'row')} before, in the table's order "
+            f"and as if evenly spaced. The other {len(cells) - len(rows)} begin a series."
+        )
+    if lags and len(subjects) ** 2 > len(rows):  # a bias of 1 / length, against an error of 1 / √n
+        warnings.append(
+            f"The series are short ({len(rows) / len(subjects):.0f} rows on average) for their "
+            "number. Estimating each one's mean lowers a column's lagged effect on itself by about "
+            f"{len(subjects) / len(rows):.2f} or more, which the intervals do not allow for."
+        )
+    table = dataclasses.replace(table, notes=tuple(notes), warnings=tuple(warnings))
+    if table.transform == "copula":
+        return table, CopulaRegression(member, X), details
+    table = dataclasses.replace(table, scatter=residuals.T @ residuals, n=float(n))
+    # Rounded, because the last bits differ between processors and would disown a checkpoint.
+    sd = np.sqrt(table.scatter.diagonal()).astype(np.float32).astype(float)
+    return table, Regression(member, X, sources, SLAB * sd / sd[:, None]), details
+
+
+def _design(member: NDArray, X: NDArray, names: list[str], subject: Any, where: str) -> Design:
+    """Refuse a term that the intercepts and the terms before it determine."""
+    centred = X - _averages(X, member)[member]
+    left = np.append(np.abs(np.linalg.qr(centred, "r").diagonal()), np.zeros(len(names)))
+    for k, length in enumerate(np.linalg.norm(X - X[:1], axis=0)):
+        if not left[k] > _UNEXPLAINED * length or not length:
+            cause = f"is collinear with {listed(names[:k], 10)}"
+            if np.linalg.norm(centred[:, k]) <= _UNEXPLAINED * length or not length:
+                cause = "is constant" + f" within each {shown(subject)}" * bool(subject)
+            raise InputError(
+                f"The covariate {shown(names[k])} {cause}{where}, so its effect cannot be told "
+                "apart. Leave it out of covariates= (--covariates), or merge rare categories."
+            )
+    return Design(member, X)
+
+
+def _averages(Y: NDArray, member: NDArray) -> NDArray:
+    """Each subject's mean of the cells that are there."""
+    sums, counts = np.zeros((2, member.max() + 1, Y.shape[1]))
+    np.add.at(sums, member, np.nan_to_num(Y))
+    np.add.at(counts, member, ~np.isnan(Y))
+    return sums / counts

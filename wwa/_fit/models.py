@@ -2,20 +2,24 @@
 
 from wwa._defaults import says
 from wwa._fit.options import ModelOptions
+from wwa._fit.regression import regress
 from wwa._tables import Prepared, TableOptions
 from wwa.models import Copula, Data, LearnedRate, MissingValues, Model
 
 
 def choose_models(
     table: Prepared, reading: TableOptions, options: ModelOptions
-) -> tuple[Data, tuple[Model, ...]]:
-    """The data as the chains get them, and their models in the order in which they update."""
+) -> tuple[Prepared, Data, tuple[Model, ...]]:
+    """The table with its design, the data as the chains get them, and their models in order."""
     copula, models = table.transform == "copula", list[Model]()
-    if copula or table.missing_cells:
+    if regressed := bool(reading.lags or reading.side.keys() - {"by"}):
+        table, regression = regress(table, reading)
+        models.append(regression)
+    elif copula or table.missing_cells:
         models.append(Copula() if copula else MissingValues())
     models += options.model
     cells = table.cells if models else None
     if says(options.rate, "learned") and not copula:  # whose scale is free already
         models.append(LearnedRate())
-    has_mean = table.transform in ("center", "standardize", "copula")
-    return Data(table.scatter, table.n, cells, has_mean), tuple(models)
+    has_mean = regressed or table.transform in ("center", "standardize", "copula")
+    return table, Data(table.scatter, table.n, cells, has_mean), tuple(models)

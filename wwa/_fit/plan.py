@@ -33,6 +33,7 @@ class Plan:
     def __init__(
         self, table: Prepared, reading: TableOptions, model: ModelOptions, run: RunOptions
     ) -> None:
+        table, data, models = choose_models(table, reading, model)
         self.table, self.reading, self.model, self.run = table, reading, model, run
         names, p = table.names, len(table.names)
         self._pairs = {
@@ -47,7 +48,6 @@ class Plan:
         init = run.init
         if not (init is None or says(init, "empty")):
             init = check_graph(aligned("init", init, names), p, name="init (--init)")
-        data, models = choose_models(table, reading, model)
         if says(model.rate, "learned") and table.transform != "copula" and data.n > 0:
             rate = np.diag(
                 np.where(data.scatter.diagonal() > 0, data.scatter.diagonal() / data.n, 1)
@@ -149,6 +149,7 @@ class Plan:
         table, kept = self.table, [outcome for outcome in outcomes if not outcome.warming]
         details: dict[str, Any] = {"codings": table.codings, "cores": self.cores}
         details["matrix"] = table.cells is None
+        details |= {"design": table.design} if table.design else {}
         if self.schedule.out_of_time:
             details["stopped"] = "while sampling" if kept else "in warm-up"
             kept = kept or outcomes
@@ -191,6 +192,8 @@ class Plan:
         further = {
             "mcse": run.draws == "auto" and run.mcse,
             "time_limit": run.time_limit,
+            "covariates": list(self.table.design.get("covariates", ())),
+            **{name: self.table.design.get(name) for name in ("subject", "lags")},
             "model": [type(own).__name__ for own in model.model],
             **{k: [[job.names[i], job.names[j]] for i, j in v] for k, v in self._pairs.items()},
         }

@@ -19,8 +19,8 @@ SLAB = 0.5
 _UNEXPLAINED = 1e-6  # the share of a column's length below which others determine it
 
 
-def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model, dict[str, Any]]:
-    """The table with the scatter of its residuals, its model, and what a result must know of it."""
+def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
+    """The table, with its design and the scatter of its residuals, and its model."""
     side, cells, lags = table.side, table.cells, reading.lags
     assert cells is not None and table.index is not None
     if lags and table.transform == "copula":
@@ -62,18 +62,19 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model, di
             raise InputError(
                 f"{shown(name)} has no value to explain"
                 + f" for {shown(subject)} {listed(unseen, 5)}" * bool(subject)
-                + f", so its mean is unknown. Leave out those rows, or use {option('exclude', [name])}."
+                + f", so its mean is unknown. Leave out those rows, or use "
+                f"{option('exclude', [name])}."
             )
         part = design if seen.all() else _design(member[seen], X[seen], names, subject, where)
         residuals[seen, j] = part.residuals(y[seen, None])[:, 0] / np.sqrt(seen.mean())
         if np.linalg.norm(residuals[:, j]) <= _UNEXPLAINED * np.nanstd(cells[:, j]):
             raise InputError(
-                f"{shown(name)} is determined by {listed(list(side)) or 'its first rows'}, so nothing "
-                f"is left of it for a network. Adjust for less, or use {option('exclude', [name])}."
+                f"{shown(name)} is determined by {listed(list(side)) or 'its first rows'}, so "
+                f"nothing is left of it. Adjust for less, or use {option('exclude', [name])}."
             )
 
     details = {"covariates": covariates, "subject": subject, "lags": lags}
-    details |= {"subjects": subjects.tolist(), "averages": _averages(cells[rows], member)}
+    details |= {"subjects": subjects.tolist(), "averages": _averages(cells[rows], member).tolist()}
     notes, warnings = list(table.notes), list(table.warnings)
     if covariates:
         notes.append(f"Adjusted for {listed(names, 20)}.")
@@ -81,8 +82,8 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model, di
         notes.append(f"Gave each of {len(subjects)} values of {shown(subject)} its own mean.")
     if lags:
         notes.append(
-            f"Explained {len(rows)} rows by the {counted(lags, 'row')} before, in the table's order "
-            f"and as if evenly spaced. The other {len(cells) - len(rows)} begin a series."
+            f"Explained {len(rows)} rows by the {counted(lags, 'row')} before, in the table's "
+            f"order and as if evenly spaced. The other {len(cells) - len(rows)} begin a series."
         )
     if lags and len(subjects) ** 2 > len(rows):  # a bias of 1 / length, against an error of 1 / √n
         warnings.append(
@@ -90,13 +91,13 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model, di
             "number. Estimating each one's mean lowers a column's lagged effect on itself by about "
             f"{len(subjects) / len(rows):.2f} or more, which the intervals do not allow for."
         )
-    table = dataclasses.replace(table, notes=tuple(notes), warnings=tuple(warnings))
+    table = dataclasses.replace(table, notes=tuple(notes), warnings=tuple(warnings), design=details)
     if table.transform == "copula":
-        return table, CopulaRegression(member, X), details
+        return table, CopulaRegression(member, X)
     table = dataclasses.replace(table, scatter=residuals.T @ residuals, n=float(n))
     # Rounded, because the last bits differ between processors and would disown a checkpoint.
     sd = np.sqrt(table.scatter.diagonal()).astype(np.float32).astype(float)
-    return table, Regression(member, X, sources, SLAB * sd / sd[:, None]), details
+    return table, Regression(member, X, sources, SLAB * sd / sd[:, None])
 
 
 def _design(member: NDArray, X: NDArray, names: list[str], subject: Any, where: str) -> Design:

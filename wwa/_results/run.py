@@ -129,7 +129,8 @@ def pool(outcomes: Sequence[Outcome], prior_inclusion: NDArray, **description: A
 def _model_arrays(outcomes: Sequence[Outcome]) -> dict[str, NDArray]:
     arrays = {}
     for name in outcomes[0].traces:
-        traces = [outcome.traces[name] for outcome in outcomes]
+        # A chain that an older checkpoint had finished may lack it.
+        traces = [outcome.traces[name] for outcome in outcomes if name in outcome.traces]
         stride = max(trace.stride for trace in traces)
         kept = [trace.kept[:: stride // trace.stride] for trace in traces]
         arrays[f"draws/{name}"] = np.stack([draws[: min(map(len, kept))] for draws in kept])

@@ -37,6 +37,7 @@ class Prepared:
     warnings: tuple[str, ...] = ()
     missing_cells: int = 0
     values: np.ndarray | None = None
+    design: dict[str, Any] = field(default_factory=dict)  # set by a fit with covariates or lags
     # The same as `values`, in either memory order, but None only for a covariance matrix.
     cells: np.ndarray | None = None
     # original = location + scale * transformed. None under "rank" and "copula".

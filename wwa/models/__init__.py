@@ -6,4 +6,13 @@ from wwa.models.missing import MissingValues
 from wwa.models.rate import LearnedRate
 from wwa.models.regression import Regression
 
-__all__ = ["Change", "Copula", "CopulaRegression", "Data", "LearnedRate", "MissingValues", "Model", "Regression"]
+__all__ = [
+    "Change",
+    "Copula",
+    "CopulaRegression",
+    "Data",
+    "LearnedRate",
+    "MissingValues",
+    "Model",
+    "Regression",
+]

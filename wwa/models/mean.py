@@ -37,7 +37,7 @@ class Design:
         self.size, self.unmix = len(counts) + X.shape[1], np.linalg.inv(self.R)
 
     def coordinates(self, Y: np.ndarray) -> np.ndarray:
-        """Those of the least-squares fit. Their scatter matrix is the part of YᵀY that it explains."""
+        """Those of the least-squares fit. Their scatter is the part of YᵀY that it explains."""
         return np.vstack([self.sums @ Y, self.Q.T @ Y])
 
     def noise(self, K: np.ndarray, rng: np.random.Generator) -> np.ndarray:

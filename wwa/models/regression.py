@@ -48,7 +48,10 @@ class Regression(Model):
         """Complete the table, set each row beside its lags, and take the design out of both."""
         self.Y[tuple(self.holes.T)] = self.imputed
         self.wide = self.Y[self.sources].reshape(len(self.sources), -1)
-        self.coordinates, rest = self.design.coordinates(self.wide), self.design.residuals(self.wide)
+        self.coordinates, rest = (
+            self.design.coordinates(self.wide),
+            self.design.residuals(self.wide),
+        )
         self.products = rest.T @ rest
 
     def restore(self, arrays: Mapping[str, ndarray]) -> None:
@@ -58,7 +61,9 @@ class Regression(Model):
     def update(self, state: State) -> Change:
         K, rng, design = state.K, state.rng, self.design
         if len(self.B):
-            absent, present = np.bincount((self.own + 2 * (self.B != 0)).flat, None, 4).reshape(2, 2)
+            absent, present = np.bincount((self.own + 2 * (self.B != 0)).flat, None, 4).reshape(
+                2, 2
+            )
             log_odds = np.log(rng.standard_gamma(1.0 + present) / rng.standard_gamma(1.0 + absent))
             draw_lagged(self.B, self.count, self.products, K, self.slab, log_odds, rng)
         C = np.vstack([np.eye(len(K)), -self.B])  # takes a row beside its lags to its innovation

@@ -73,7 +73,9 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
                 f"nothing is left of it. Adjust for less, or use {option('exclude', [name])}."
             )
 
-    details = {"covariates": covariates, "subject": subject, "lags": lags}
+    # Rounded, because the last bits differ between processors and would disown a checkpoint.
+    sd = np.linalg.norm(residuals / n**0.5, axis=0).astype(np.float32).astype(float)
+    details = {"sd": sd.tolist(), "covariates": covariates, "subject": subject, "lags": lags}
     details |= {"subjects": subjects.tolist(), "averages": _averages(cells[rows], member).tolist()}
     notes, warnings = list(table.notes), list(table.warnings)
     if covariates:
@@ -95,8 +97,6 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
     if table.transform == "copula":
         return table, CopulaRegression(member, X)
     table = dataclasses.replace(table, scatter=residuals.T @ residuals, n=float(n))
-    # Rounded, because the last bits differ between processors and would disown a checkpoint.
-    sd = np.sqrt(table.scatter.diagonal()).astype(np.float32).astype(float)
     return table, Regression(member, X, sources, SLAB * sd / sd[:, None])
 
 

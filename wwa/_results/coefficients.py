@@ -49,7 +49,7 @@ def table(run: Run, level: float = 0.95) -> pd.DataFrame:
         parts.append(pd.DataFrame(columns))
     if not parts:
         raise InputError(
-            "This result has no coefficients. Fit with covariates= (--covariates) or lags= (--lags)."
+            "This result has no coefficients. Fit with covariates= (--covariates) or lags (--lags)."
         )
     return pd.concat(parts, ignore_index=True)
 

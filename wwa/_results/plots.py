@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from wwa._errors import InputError
-from wwa._results import answers, nodes, positions
+from wwa._results import answers, coefficients, nodes, positions
 from wwa._results.labels import axes_points, literal, shortened
 from wwa._results.network import KEY, NEGATIVE, POSITIVE, UNSETTLED, draw_network
 from wwa._results.page import Picture
@@ -58,6 +58,7 @@ def pictures(
     top: int = 30,
     level: float = 0.95,
     variable: str | None = None,
+    lag: int = 1,
 ) -> dict[str, Picture]:
     """Every picture of a run by its kind, for a file or a page. None is drawn yet."""
     square = square_size(run)
@@ -79,6 +80,11 @@ def pictures(
             "Partial correlations with credible intervals",
             intervals_size(run, top),
             lambda ax: intervals(run, ax, top, level),
+        ),
+        "lags": Picture(
+            "The probable lagged effects",
+            square_size(run, groups is not None),
+            lambda ax, lag=lag: lags(run, ax, lag, groups, layout),
         ),
         "trace": Picture(
             "The draws of each chain", TRACE_SIZE, lambda ax: trace(run, ax, variable)
@@ -102,6 +108,22 @@ def network(
     return draw_network(
         ax, run.names, weights, points, title=title, groups=groups, unsettled=unsettled
     )
+
+
+def lags(run: Run, ax: Axes | None, lag: int, groups: Any, layout: Any) -> Axes:
+    """An arrow from each variable to those that it probably helps to predict `lag` rows later."""
+    weights, groups = coefficients.lag_weights(run, lag), nodes.read_groups(groups, run.names)
+    if layout is None:
+        layout = positions.positions(run.square(run.partial_correlation * answers.selected(run)))
+    title = (
+        f"{counted(np.count_nonzero(weights), 'effect')} at lag {lag} with probability above 0.5"
+    )
+    ax, points = (
+        _axes(ax, square_size(run, groups is not None)),
+        nodes.read_layout(layout, run.names),
+    )
+    look: dict[str, Any] = {"groups": groups, "directed": True, "quantity": "standardised effect"}
+    return draw_network(ax, run.names, weights, points, title=title, **look)
 
 
 def probabilities(run: Run, ax: Axes | None, unsettled: NDArray) -> Axes:

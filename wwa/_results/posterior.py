@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wwa._checks import check_choice
-from wwa._results import answers, export, overview, prediction, storage
+from wwa._results import answers, coefficients, export, overview, prediction, storage
 from wwa._results.diagnostics import Diagnostics, diagnose, exact_share
 from wwa._results.precisions import precisions
 from wwa._results.run import Run
@@ -194,6 +194,16 @@ class Posterior:
         """The mean of ``log_densities``. On rows that were not fitted, higher is better."""
         return float(prediction.log_densities(self._run, rows, draws).mean())
 
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each effect of a covariate or a lag on a variable, in original units.
+
+        The columns are source, target, lag (0 for a covariate), estimate, lower and upper (its
+        credible interval at ``level``), probability (that a lagged effect exists), mcse (the error
+        of that) and rhat. Under "rank" the unit is a normal score, and under "copula" the standard
+        deviation of a latent residual.
+        """
+        return coefficients.table(self._run, level)
+
     def median_graph(self) -> pd.DataFrame:
         """Adjacency matrix of the edges whose probability is above one half."""
         return self._matrix(answers.selected(self._run))
@@ -249,8 +259,8 @@ class Posterior:
     ) -> None:
         """Write a picture as SVG, PDF or PNG, by the file's suffix. SVG and PDF keep text as text.
 
-        ``kind`` is "network", "probabilities", "evidence", "intervals" or "trace", and ``options``
-        are those of its plot method.
+        ``kind`` is "network", "probabilities", "evidence", "intervals", "trace" or "lags", and
+        ``options`` are those of its plot method.
         """
         from wwa._results.plots import pictures
 
@@ -283,6 +293,14 @@ class Posterior:
         from wwa._results.plots import network
 
         return network(self._run, ax, self.unsettled, fdr, groups, layout)
+
+    def plot_lags(
+        self, ax: Axes | None = None, *, lag: int = 1, groups: Any = None, layout: Any = None
+    ) -> Axes:
+        """Draw the probable effects at one lag as arrows, on the layout of ``plot_network``."""
+        from wwa._results.plots import lags
+
+        return lags(self._run, ax, lag, groups, layout)
 
     def plot_probabilities(self, ax: Axes | None = None) -> Axes:
         """Draw the matrix of edge probabilities."""

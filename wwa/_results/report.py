@@ -1,13 +1,14 @@
 """The sections of the report on a run."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wwa._results import answers, plots
+from wwa._results import answers, coefficients, plots
 from wwa._results.diagnostics import Diagnostics
 from wwa._results.page import Picture, Section, number
 from wwa._results.run import Run
@@ -54,9 +55,10 @@ def sections(
         *(Section(title, [text], figure=pictures[kind]) for (title, kind), text in texts.items()),
         _edges(run, unsettled[run.ends]),
         _variables(run),
+        *effects(run, pictures),
         *further,
-        _convergence(run, diagnostics, pictures["trace"]),
-        Section("Settings", [model], facts=dict(_settings(run.settings)), id="settings"),
+        convergence(run, diagnostics, pictures["trace"]),
+        Section("Settings", [model], facts=dict(settings(run.settings)), id="settings"),
     ]
 
 
@@ -75,7 +77,7 @@ def _edges(run: Run, unsettled: NDArray) -> Section:
         "Monte Carlo error": [number(error, 4) for error in edges.mcse],
         "Bayes factor": list(map(_evidence, edges.itertuples())),
         "Partial correlation": edges.partial_correlation,
-        "95% interval": _intervals(edges),
+        "95% interval": intervals(edges),
         "Selected": np.where(chosen[pairs], "✓", ""),
     }
     sentences = [
@@ -97,7 +99,7 @@ def _variables(run: Run) -> Section:
     columns = {
         "Variable": nodes.index,
         "Strength": [number(strength, 2) for strength in nodes.strength],
-        "95% interval": _intervals(nodes),
+        "95% interval": intervals(nodes),
         "Expected neighbours": [number(degree, 1) for degree in nodes.degree],
     }
     text = (
@@ -111,7 +113,34 @@ def _variables(run: Run) -> Section:
     return Section("Variables", [text], pd.DataFrame(columns), id="nodes")
 
 
-def _convergence(run: Run, found: Diagnostics, trace: Picture) -> Section:
+def effects(run: Run, pictures: Mapping[str, Picture]) -> list[Section]:
+    """The sections on covariates and on each lag, if the fit has any."""
+    if not run.arrays.keys() & {"draws/slopes", "draws/lagged"}:
+        return []
+    units = {"rank": "normal scores", "copula": "standard deviations of the latent residuals"}
+    unit, found = units.get(run.settings["transform"], "the table's units"), []
+    for lag, table in coefficients.table(run).groupby("lag"):
+        top = table.sort_values("probability", ascending=False, kind="stable")
+        top = top[: np.clip((~(top.probability <= 0.25)).sum(), FEWEST_ROWS, MOST_ROWS)]
+        ends = top[["estimate", "lower", "upper"]].map(lambda x: f"{x:z.3g}".replace("-", "−"))
+        columns = {"From": top.source, "To": top.target, "Effect": ends.estimate}
+        columns |= {"95% interval": ends.lower + " to " + ends.upper, "R-hat": top.rhat}
+        title, figure, faint = "Covariates", None, top.lower * top.upper <= 0
+        text = "The network is that of what these effects leave. Each is for one unit more of a "
+        text += "number, or for a category against the first."
+        if lag:
+            columns |= {"Probability": top.probability, "Monte Carlo error": top.mcse}
+            title, faint = f"Effects at lag {lag}", top.probability <= 0.5
+            figure = pictures["lags"]._replace(draw=partial(pictures["lags"].draw, lag=lag))
+            text = "An arrow says that a variable helps to predict another, or itself, later on, "
+            text += "which does not show cause. The network is that of what the arrows leave."
+        text += f" Effects are in {unit}. These are {len(top):,} of {len(table):,}; "
+        text += "coefficients.csv, or coefficients() in Python, has them all."
+        found.append(Section(title, [text], pd.DataFrame(columns), figure, 2, faint.tolist()))
+    return found
+
+
+def convergence(run: Run, found: Diagnostics, trace: Picture) -> Section:
     diagonal = found.precision_diagonal
     rows = [
         ("Number of edges", found.rhat, found.ess),
@@ -141,14 +170,14 @@ def _convergence(run: Run, found: Diagnostics, trace: Picture) -> Section:
     return Section("Convergence", sentences, table, trace)
 
 
-def _intervals(table: pd.DataFrame) -> list[str]:
+def intervals(table: pd.DataFrame) -> list[str]:
     return [f"{number(a, 2)} to {number(b, 2)}" for a, b in table[["lower", "upper"]].to_numpy()]
 
 
-def _settings(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, value in settings.items():
+def settings(given: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in given.items():
         if isinstance(value, Mapping):
-            yield from _settings(value)
+            yield from settings(value)
         elif name != "fingerprint":
             yield name, "default" if value is None else value
 

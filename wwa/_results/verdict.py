@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse, special
 
+from wwa._results.coefficients import inclusion
 from wwa._results.diagnostics import Diagnostics
 from wwa._results.run import Run
 from wwa._results.text import counted, listed, one_line
@@ -47,7 +48,12 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
             "Every draw is the same graph, and the chains shared a start, so they may be stuck.",
             "Run again without init (--init), which starts them apart.",
         ]
-    elif faults := _slow_count(diagnostics) + _slow_edges(run) + _slow_precision(run, diagnostics):
+    elif (
+        faults := _slow_count(diagnostics)
+        + _slow_edges(run)
+        + _slow_lags(run)
+        + _slow_precision(run, diagnostics)
+    ):
         unsettled = run.mcse > run.settings.get("mcse", HIGHEST_EDGE_MCSE)
         cure = _more_time(run, needed) or _cure(run, diagnostics)
         sentences = [*faults, *_still_sound(run, unsettled), *cure]
@@ -119,6 +125,15 @@ def _slow_edges(run: Run) -> list[str]:
         return [f"The worst Monte Carlo error is {worst:.3f}, and {target:g} was asked for."]
     shortfall = _shortfall(1, limit, run.typical_edge_ess)
     return [f"Edges change too seldom: for a typical one, {shortfall}."] if shortfall else []
+
+
+def _slow_lags(run: Run) -> list[str]:
+    limit = run.settings.get("mcse", HIGHEST_EDGE_MCSE)
+    if "draws/lag_count" not in run.arrays or not (worst := inclusion(run)[1].max()) > limit:
+        return []
+    return [
+        f"A lagged effect's probability has a Monte Carlo error of {worst:.3f}, over {limit:g}."
+    ]
 
 
 def _slow_precision(run: Run, diagnostics: Diagnostics) -> list[str]:

@@ -10,11 +10,13 @@ import sys
 
 import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
 import pytest
 from PIL import Image
 
-from support import play
+from support import play, small
 from support.datasets import ROOT
+from support.evidence import Estimate
 
 SCRIPTS = ROOT / "workflow" / "scripts"
 NOTEBOOK = "notebooks/derivations/00_why.ipynb"
@@ -115,6 +117,17 @@ def test_a_slider_holds_its_frames_in_order_and_its_label_as_text():
     assert middles == [(255, 0, 0), (0, 255, 0), (0, 0, 255)]
     assert [bool(hidden) for _, hidden in frames] == [False, True, True]
     assert "<b>" not in page and "&quot;&lt;b&gt;" in page
+
+
+def test_the_courses_derived_standard_errors_match_simulation():
+    top, bottom = Estimate(6.0, 0.06), Estimate(0.2, 0.004)
+    rng = np.random.default_rng(0)
+    above, below = rng.normal(*top, 100_000), rng.normal(*bottom, 100_000)
+    for estimate, draws in [
+        (small.logarithm(top), np.log(above)),
+        (small.ratio(top, bottom), above / below),
+    ]:
+        assert estimate == pytest.approx((draws.mean(), draws.std()), rel=0.01)
 
 
 @course

@@ -84,3 +84,14 @@ def fitted_edges(fit: Posterior) -> Estimate:
     table = fit.summary().set_index(["source", "target"]).loc[list(combinations(fit.names, 2))]
     se = table.mcse.fillna(0).clip(1 / fit.n_edges.size)
     return Estimate(table.probability.to_numpy(), se.to_numpy())
+
+
+def logarithm(estimate: Estimate) -> Estimate:
+    """Return the log of a positive estimate, with its standard error to first order."""
+    return Estimate(np.log(estimate.value), estimate.se / estimate.value)
+
+
+def ratio(top: Estimate, bottom: Estimate) -> Estimate:
+    """Divide independent, positive estimates; the standard error is right to first order."""
+    value = top.value / bottom.value
+    return Estimate(value, value * np.hypot(top.se / top.value, bottom.se / bottom.value))

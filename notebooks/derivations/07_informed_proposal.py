@@ -34,6 +34,7 @@ rng = np.random.default_rng(7)
 G, K, Y = small.cycle(4), small.precision(), small.observations()
 df, edge_prior, rate_post = 3.0, 0.3, np.eye(4) + Y.T @ Y
 
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(2, 3, figsize=(6.5, 4.2))
 for ax, (i, j) in zip(axes.flat, combinations(range(4), 2), strict=True):
     odds = edge_prior / (1 - edge_prior) * np.exp(literal.log_bayes_factor(K, rate_post, i, j))
@@ -118,7 +119,8 @@ def chain(g, log_odds):
 #
 # Two checks guard the code. Every chain must leave its target unchanged, which tests (7.1). And
 # with even odds every flip is accepted, so that each step shrinks the mean distance from four edges
-# by a factor of $3/4$, and the time must be $1 + 2 \times 3 = 7$.
+# by a factor of $3/4$. The correlations are then the powers of $3/4$, which add up to 3, and the
+# time must be 7.
 
 
 # %%
@@ -172,6 +174,7 @@ for pivot in pivots:
     proposals.append(pairs(Q.T))
 assert np.ptp(proposals, axis=0)[-1] > 0.001
 
+# %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(7, 2.9))
 ax.plot(pivots, proposals, label=pictures.pair_labels(range(4)))
 ax.set(xlabel=r"$\Phi_{33}$, with all else fixed", ylabel="probability of being proposed", ylim=0)
@@ -196,7 +199,7 @@ plt.show()
 # Yet $N$ needs just two numbers from the factor, $s = \Phi_{ii}^2$ and $c$, and both can be read
 # from $\Sigma = \Phi^{-1} \Phi^{-\top}$. Here is the pair $(2, 3)$, which is last already.
 
-# %%
+# %% tags=["hide-input"]
 Phi, Sigma = np.linalg.cholesky(K).T, np.linalg.inv(K)
 last = np.arange(4) >= 2
 corner = {style.ORANGE: np.outer(last, last)}
@@ -285,6 +288,7 @@ for balance, g in [("barker", expit), ("sqrt", lambda log_t: np.exp(log_t / 2))]
 broken = scan(big_G, big_K, big_Sigma, big_rate, sign=-1)
 assert not np.allclose(broken, slow["barker"], rtol=0.1, atol=0)
 
+# %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(5, 3.2))
 ax.axline((0, 0), slope=1, color=style.BLACK, linewidth=1)
 ax.plot(slow["barker"], scan(big_G, big_K, big_Sigma, big_rate), "o", ms=4, label="(7.3)")
@@ -365,6 +369,7 @@ for name, (sampler, colour) in samplers.items():
     assert edge_frequencies(draws).distance(truth) < LIMIT
 assert acceptance["t/(1+t)"] > acceptance["blind"]
 
+# %% tags=["hide-input", "nbval-ignore-output"]
 pictures.draw_errors(plt.gca(), pictures.pair_labels(range(4)), truth, shown)
 plt.show()
 
@@ -390,9 +395,10 @@ plt.show()
 #
 # - **Blind.** The ratio is $R$ times (7.5), about 1. This is what $q$ is good for: it has already
 #   made up for the sparsity.
-# - **Informed.** Barker's function gives an addition the weight $\theta$ and a removal
-#   $1 - \theta$, which makes up for the sparsity a second time. A share $\theta$ of the proposals
-#   add, and are accepted. All the others remove, and only $\theta / (1 - \theta)$ of those pass.
+# - **Informed.** Barker's function weighs the two sides of $q$'s coin, adding by $\theta$ and
+#   removing by $1 - \theta$, which makes up for the sparsity a second time. Now $Z = 1/2$ in every
+#   graph, and (7.5) is all that is left of (7.1). A share $\theta$ of the proposals add, and are
+#   accepted. All the others remove, and only $\theta / (1 - \theta)$ of those pass.
 #
 # So the informed chain should accept a share
 # $\theta + (1 - \theta) \times \theta / (1 - \theta) = 2\theta$. Here is the package on 40 nodes.
@@ -428,8 +434,8 @@ assert informed.value[-1] > blind.value[-1]
 
 # %% [markdown]
 # On sparse graphs the rule holds, and looking before picking does far *worse* than not looking. As
-# the graphs fill up, (7.5) nears 1 and the informed proposal takes the lead. It stays below the
-# line there because the exchange step, which our estimate left out, rejects moves too.
+# the graphs fill up, (7.5) nears 1 and the informed proposal takes the lead. Neither chain gets
+# near 1, because our estimate left out the scatter of $N$ and of the exchange step's $N^0$.
 #
 # Data make the blind chain much worse, so an informed chain can still accept more. But (7.5) does
 # not go away, and every rejected proposal has paid for a scan. This is one reason why the informed
@@ -446,8 +452,8 @@ assert informed.value[-1] > blind.value[-1]
 #
 # ### Exercise 1
 #
-# Which of $1 \wedge t$, $\;t^2/(1 + t^2)$ and $1 + t$ are locally balanced? Why would the last be
-# a poor choice when nearly all flips are hopeless?
+# *Pencil.* Which of $1 \wedge t$, $\;t^2/(1 + t^2)$ and $1 + t$ are locally balanced? Why would the
+# last be a poor choice when nearly all flips are hopeless?
 #
 # <details><summary>Solution</summary>
 #
@@ -462,20 +468,20 @@ assert informed.value[-1] > blind.value[-1]
 #
 # ### Exercise 2
 #
-# From the first figure, work out by hand the probability that (7.2) with Barker's function proposes
-# to add 0–2, and to add 1–3.
+# *Pencil.* From the first figure, work out by hand the probability that (7.2) with Barker's
+# function proposes to add 0–2, and to add 1–3.
 #
 # <details><summary>Solution</summary>
 #
 # The six values of $\hat R/(1 + \hat R)$ are 0.79, 0.80, 0.68, 0.57, 0.16 and 0.27. The second and
 # fifth are additions, so $Z = (0.80 + 0.16)/4 + (0.79 + 0.68 + 0.57 + 0.27)/8 = 0.53$. The answers
-# are $0.80 / (4Z) = 0.38$ and $0.16 / (4Z) = 0.075$, where the blind proposal has 0.25 for both.
+# are $0.80 / (4Z) = 0.38$ and a fifth of that, where the blind proposal has 0.25 for both.
 #
 # </details>
 #
 # ### Exercise 3
 #
-# In the simplified setting of the last section, only the number of edges matters, and it is
+# *Code.* In the simplified setting of the last section, only the number of edges matters, and it is
 # binomial. Compute the informed chain's exact acceptance rate for 780 pairs and $\theta = 2/39$.
 # Then make $q$ uniform over all pairs, and compute it again.
 

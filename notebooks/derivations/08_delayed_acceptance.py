@@ -1,11 +1,11 @@
 # %% [markdown]
 # # 8. Can a move be rejected before paying for the auxiliary draw?
 #
-# The exchange step draws a whole matrix from the prior to judge a single flip. That is by far the
-# dearest part of a blind move, and most flips are so poor that a rough calculation would dismiss
-# them.
+# The exchange step draws a whole matrix from the prior to judge a single flip. On a large graph
+# that is the dearest part of a move, and most flips are so poor that a rough calculation would
+# dismiss them.
 #
-# It may: test the move first with $\hat r$ in place of $r$, and make the draw only if it passes. A
+# It can: test the move first with $\hat r$ in place of $r$, and make the draw only if it passes. A
 # second test then corrects for the first, so that a wrong $\hat r$ costs time and leaves the
 # posterior exactly as it was.
 
@@ -46,6 +46,7 @@ df, identity, T = 3.0, np.eye(4), 0.2
 G_plus = small.cycle(4)
 G_minus = small.flip(G_plus, 2, 3)
 
+# %% tags=["hide-input"]
 fig, (left, right) = plt.subplots(1, 2, figsize=(8, 2.7), width_ratios=[1, 2.6])
 pictures.draw_graph(left, G_minus, "add 2–3?", dashed=[(2, 3)])
 first, second = T / 4, 4 / 5
@@ -133,33 +134,31 @@ assert np.allclose(chances(T, 1 / 4, 5.0, 5.0), [(0.05, 0.8), (1, 1)])  # The sq
 #
 # ## Check: any guess gives the same odds
 #
-# A chain that flips this one edge holds it at the odds (chance of adding) / (chance of removing),
-# each averaged over the auxiliary draw. That must be $T r$, with $r$ from the constants themselves.
+# A chain that flips this one edge settles where the flows balance: where the chance of adding,
+# averaged over the auxiliary draw, equals the odds of the edge times the chance of removing. Those
+# odds must be $T r$, with $r$ from the constants themselves.
 # We try guesses from ten times too small to ten times too large, for our poor edge and for a good
 # one. The control leaves out the second stage.
 
 # %%
-log_I_plus, se = enumeration.log_normaliser(G_plus, df, identity, draws=1_000_000)
+log_I_plus, _ = enumeration.log_normaliser(G_plus, df, identity, draws=1_000_000)
 r = np.exp(enumeration.log_normaliser(G_minus, df, identity)[0] - log_I_plus)
 N_adding, N_removing = (
     small.prior_bayes_factors(small.prior_draws(G, df, 50_000, rng)) for G in (G_plus, G_minus)
 )
 
 
-def chain_odds(adding, removing):
-    """Return the odds at which the chain holds the edge, with their standard error."""
-    add, remove = average(adding[0] * adding[1]), average(removing[0] * removing[1])
-    odds = add.value / remove.value
-    return Estimate(odds, odds * np.hypot(add.se / add.value, remove.se / remove.value))
+def imbalance(adding, removing, odds):
+    """Return the gap between the two flows at these odds of the edge, in standard errors."""
+    return average(adding[0] * adding[1]).distance(average(odds * removing[0] * removing[1]))
 
 
 guesses = r * np.geomspace(0.1, 10, 12)
 for evidence in (T, 20.0):
-    true_odds = Estimate(evidence * r, evidence * r * se)
     for r_hat in guesses:
         adding, removing = chances(evidence, r_hat, N_adding, N_removing)
-        assert chain_odds(adding, removing).distance(true_odds) < LIMIT
-        assert true_odds.distance(adding[0] / removing[0]) > LIMIT
+        assert imbalance(adding, removing, evidence * r) < LIMIT
+        assert not np.isclose(adding[0] / removing[0], evidence * r, rtol=0.1)
 
 # %% [markdown]
 # ## What is saved, and what is lost
@@ -182,7 +181,7 @@ undelayed = long_run(np.minimum(1, T / N_adding), np.minimum(1, N_removing / T))
 both, first_only, moves, draws = [], [], [], []
 for r_hat in [*guesses, 1 / 4]:
     adding, removing = chances(T, r_hat, N_adding, N_removing)
-    both.append(chain_odds(adding, removing).value)
+    both.append(np.mean(adding[0] * adding[1]) / np.mean(removing[0] * removing[1]))
     first_only.append(adding[0] / removing[0])
     moves.append(long_run(adding[0] * adding[1], removing[0] * removing[1]))
     draws.append(long_run(adding[0], removing[0]))
@@ -190,7 +189,7 @@ assert max(moves) < 1.01 * undelayed and moves[-1] > 0.8 * undelayed
 print(f"draws for each accepted move: {1 / undelayed:.1f} without delay,", end=" ")
 print(f"{draws[-1] / moves[-1]:.1f} with the guess 1/4")
 
-# %%
+# %% tags=["hide-input"]
 fig, (left, right) = plt.subplots(1, 2, figsize=(8, 3.3))
 off, colours = guesses / r, style.COLOURS
 left.axhline(T * r, color=style.BLACK, linewidth=1, label="true odds")
@@ -240,10 +239,11 @@ def trusting_sweep(K, G):
         order = np.r_[np.delete(np.arange(K.shape[1]), [i, j]), i, j]
         Phi = np.linalg.cholesky(K[:, order][:, :, order]).mT
         pivot, c = Phi[:, -2, -2], np.sum(Phi[:, :-2, -2] * Phi[:, :-2, -1], axis=1)
-        present = rng.random(len(K)) < expit(approximate_log_odds(G, i, j, pivot, -c / pivot))
-        entry = np.where(present, rng.standard_normal(len(K)), -c / pivot)
+        phi_0 = -c / pivot
+        present = rng.random(len(K)) < expit(approximate_log_odds(G, i, j, pivot, phi_0))
+        entry = np.where(present, rng.standard_normal(len(K)), phi_0)
         G[:, i, j] = G[:, j, i] = present
-        K[:, i, j] = K[:, j, i] = np.where(present, c + pivot * entry, 0.0)
+        K[:, i, j] = K[:, j, i] = c + pivot * entry
         K[:, j, j] = np.sum(Phi[:, :-2, -1] ** 2, axis=1) + entry**2 + rng.chisquare(df, len(K))
     # Node 0 never comes last above, so its pivot is redrawn here, by (3.1) and (3.2).
     K[:, 0, 0] += rng.chisquare(df, len(K)) - 1 / np.linalg.inv(K)[:, 0, 0]
@@ -305,6 +305,8 @@ print(f"with {counts['auxiliary_exact'] / counts['promoted']:.0%} of the auxilia
 assert chain_average(edges).distance(expected) < LIMIT
 
 sizes = np.arange(75, 121)
+
+# %% tags=["hide-input", "nbval-ignore-output"]
 fig, ax = plt.subplots()
 ax.plot(sizes, stats.binom.cdf(sizes, 2 * expected, 0.5), color=style.BLACK, label="the prior")
 for held, name, label in [(edges, "delayed", "both stages"), (trusting, "broken", "first only")]:
@@ -333,6 +335,7 @@ for approximation, colour in [("mohammadi", style.COLOURS["delayed"]), ("constan
     label = f"{approximation}: {counts['promoted'] / counts['proposed']:.0%} promoted"
     shown[label] = (edge_frequencies(visited), colour)
 
+# %% tags=["hide-input", "nbval-ignore-output"]
 pictures.draw_errors(plt.gca(), pictures.pair_labels(range(4)), truth, shown)
 plt.show()
 
@@ -351,7 +354,8 @@ plt.show()
 #
 # ### Exercise 1
 #
-# Show that $(1 \wedge R_1)(1 \wedge R_2) \le 1 \wedge R_1 R_2$. When are the two sides equal?
+# *Pencil.* Show that $(1 \wedge R_1)(1 \wedge R_2) \le 1 \wedge R_1 R_2$. When are the two sides
+# equal?
 #
 # <details><summary>Solution</summary>
 #
@@ -363,9 +367,9 @@ plt.show()
 #
 # ### Exercise 2
 #
-# Someone proposes to save work by skipping the first stage's random number: promote a move if
-# $R_1 > 0.1$, reject it otherwise, and give promoted moves the full exchange test. What does that
-# chain do with our edge, which has $T \hat r = 0.05$?
+# *Pencil.* Someone proposes to save work by skipping the first stage's random number: promote a
+# move if $R_1 > 0.1$, reject it otherwise, and give promoted moves the full exchange test. What
+# does that chain do with our edge, which has $T \hat r = 0.05$?
 #
 # <details><summary>Solution</summary>
 #
@@ -377,15 +381,15 @@ plt.show()
 #
 # ### Exercise 3
 #
-# Break the condition of step 2. Use the guess $1/4$ when adding and $1/8$ when removing, as a
-# formula might that counted the edge itself in the degrees. Compute the odds at which the chain
+# *Code.* Break the condition of step 2. Use the guess $1/4$ when adding and $1/8$ when removing, as
+# a formula might that counted the edge itself in the degrees. Compute the odds at which the chain
 # holds our edge. Is it held too often or too seldom?
 
 # %% tags=["hide-cell"]
 adding = chances(T, 1 / 4, N_adding, N_removing)[0]
 removing = chances(T, 1 / 8, N_adding, N_removing)[1]
-odds = chain_odds(adding, removing)
+odds = np.mean(adding[0] * adding[1]) / np.mean(removing[0] * removing[1])
 # Removals pass the first stage with either guess, and the smaller one fails more of them in the
 # second. So the edge is held too often.
-print(f"odds in the chain {odds.value:.3f}, true odds {T * r:.3f}")
-assert odds.value > T * r + LIMIT * odds.se
+print(f"odds in the chain {odds:.3f}, true odds {T * r:.3f}")
+assert odds > T * r and imbalance(adding, removing, T * r) > LIMIT

@@ -70,8 +70,8 @@ def diagonal_law(K, G, df, mean=average):
 #
 # $$
 # \prod_a \Phi_{aa}^{\delta + \nu_a - 1} e^{-\Phi_{aa}^2/2}
-# \prod_{\text{edges}} e^{-\Phi_{al}^2/2}
-# \prod_{\text{fixed}} e^{-\Phi_{al}^2/2}. \tag{9.3}
+# \prod_{\text{edges}} e^{-\Phi_{aw}^2/2}
+# \prod_{\text{fixed}} e^{-\Phi_{aw}^2/2}. \tag{9.3}
 # $$
 #
 # The first two products describe independent variables: $\Phi_{aa}^2 \sim \chi^2(\delta + \nu_a)$,
@@ -114,12 +114,12 @@ assert diagonal_law(proposed, square, df) > LIMIT
 # %% [markdown]
 # ## Fill
 #
-# A fixed entry $\Phi_{al}$ is zero unless some earlier row is non-zero in both columns $a$ and $l$.
+# A fixed entry $\Phi_{aw}$ is zero unless some earlier row is non-zero in both columns $a$ and $w$.
 # Those that are not zero are called **fill**, and only they cause rejections. Their number depends
 # on the order of the nodes, which is ours to choose. Here are the factors of one star, in two
 # orders: free entries are blue, and fill is orange.
 
-# %%
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 4, figsize=(8, 2.3))
 for (left, right), hub in zip(axes.reshape(2, 2), (0, 4), strict=True):
     star = small.graph(5, [(hub, leaf) for leaf in range(5) if leaf != hub])
@@ -136,7 +136,7 @@ plt.show()
 # fill entries, most of them tiny. A dense random graph needs so many that rejection is hopeless,
 # even in an order that is chosen with care.
 
-# %%
+# %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(6, 3))
 families = {
     "cycle": small.cycle,
@@ -223,6 +223,8 @@ def propose_any(G, df, rate, size):
 
 # %%
 completed = enumeration.completion(square, rate_post)
+
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 3, figsize=(8, 2.8))
 off_graph = {style.ORANGE: ~square & (identity == 0)}
 pictures.draw_matrix(axes[0], rate_post, "$D^*$", off_graph)
@@ -230,6 +232,7 @@ pictures.draw_matrix(axes[1], completed, "its completion on the 4-cycle", off_gr
 pictures.draw_matrix(axes[2], np.linalg.inv(completed), "the inverse of that", off_graph)
 plt.show()
 
+# %%
 for name, rate in [("D*", rate_post), ("its completion", completed)]:
     proposed, chance = propose_any(square, df_post, rate, 5 * size)
     posterior = keep(proposed, chance)
@@ -251,6 +254,8 @@ assert trace_law(proposed, square, df_post, rate_post) > LIMIT
 # %%
 edges = [(0, 1), (1, 3), (3, 2), (2, 0), (2, 4), (3, 4), (4, 5), (5, 7), (7, 6), (6, 4)]
 G = small.graph(8, edges)
+
+# %% tags=["hide-input"]
 places = np.array([(0, 1), (0, -1), (2, 1), (2, -1), (3.7, 0), (5.2, 1), (5.2, -1), (6.7, 0)])
 
 non_zero = ~np.isclose(np.linalg.cholesky(propose(G, 1)[0][0]).T, 0)
@@ -306,7 +311,7 @@ assert max(trace_law(glued, G, df, np.eye(8)), diagonal_law(glued, G, df)) < LIM
 # the neighbours of node $j$, and $k = K_{Sj}$ the free entries of its column. Let $A$ be $K$
 # without row and column $j$, and $C = A^{-1}$.
 
-# %%
+# %% tags=["hide-input"]
 names = np.array(
     [["A", "A", "A", "k"], ["A", "A", "A", "0"], ["A", "A", "A", "k"], ["k", "0", "k", "$K_{jj}$"]]
 )
@@ -387,23 +392,31 @@ assert average(gibbs[:, on_graph]).distance(average(posterior[:, on_graph])) < L
 # That is an ordinary Wishart, with $\delta + \lvert \mathcal C \rvert - 1$ degrees of freedom and
 # the scale $(D_{\mathcal{CC}})^{-1}$. For a single node it is (3.2). It gives a Gibbs update of the
 # whole block, and [notebook 12](12_triangles.ipynb) builds a move on it. We check its mean, and
-# that $H$ is uncorrelated with the entries outside. The control is a pair that is not joined.
+# that $H$ is uncorrelated with the diagonal outside. The controls are a pair that is not joined,
+# and $K_{\mathcal{CC}}$ in the place of $H$.
 
 
 # %%
+def dependence(X, K, nodes):
+    """Return the largest correlation of X with the diagonal of K outside the nodes, in errors."""
+    outside = np.delete(K.diagonal(axis1=1, axis2=2), nodes, axis=1)
+    correlations = np.corrcoef(X.reshape(len(K), -1).T, outside.T)
+    return np.abs(correlations[: X[0].size, X[0].size :]).max() * np.sqrt(len(K))
+
+
 def clique_law(K, nodes, df, rate):
     block = np.ix_(nodes, nodes)
     H = np.linalg.inv(np.linalg.inv(K)[:, *block])
-    centred = H - (df + len(nodes) - 1) * np.linalg.inv(rate[block])
-    outside = np.delete(K.diagonal(axis1=1, axis2=2), nodes, axis=1)
-    products = centred[..., None] * (outside - outside.mean(axis=0))[:, None, None]
-    return max(average(centred).distance(0.0), average(products).distance(0.0))
+    mean = (df + len(nodes) - 1) * np.linalg.inv(rate[block])
+    return max(average(H).distance(mean), dependence(H, K, nodes))
 
 
+K = posterior[:size]
 for clique in ([0, 1], [1, 2], [2, 3], [0, 3]):
-    assert clique_law(posterior[:size], clique, df_post, rate_post) < LIMIT
+    assert clique_law(K, clique, df_post, rate_post) < LIMIT
 assert clique_law(glued, [2, 3, 4], df, np.eye(8)) < LIMIT
-assert clique_law(posterior[:size], [0, 2], df_post, rate_post) > LIMIT
+assert clique_law(K, [0, 2], df_post, rate_post) > LIMIT
+assert dependence(K[:, :2, :2], K, [0, 1]) > LIMIT
 
 # %% [markdown]
 # ## The sampler that is not exact
@@ -490,11 +503,11 @@ plt.show()
 #
 # ### Exercise 1
 #
-# Take two nodes with no edge, $\delta = 3$ and $D = I$. Show that Lenkoski's sampler returns
-# $K_{jj} = K^{\text{full}}_{jj} (1 - \rho^2)$, where $\rho^2 = (K^{\text{full}}_{01})^2 /
-# (K^{\text{full}}_{00} K^{\text{full}}_{11})$. By (1.4), the two $K^{\text{full}}_{jj}$ are
-# $\chi^2(4)$ and independent of each other and of $\rho$, and $1 - \rho^2$ has mean $3/4$ and mean
-# square $5/8$. Find the correlation of $K_{00}$ and $K_{11}$.
+# *Pencil.* Take two nodes with no edge, $\delta = 3$ and $D = I$. Show that Lenkoski's sampler
+# returns $K_{jj} = K^{\text{full}}_{jj} (1 - \rho^2)$, where
+# $\rho^2 = (K^{\text{full}}_{01})^2 / (K^{\text{full}}_{00} K^{\text{full}}_{11})$. By (1.4), the
+# two $K^{\text{full}}_{jj}$ are $\chi^2(4)$ and independent of each other and of $\rho$, and
+# $1 - \rho^2$ has mean $3/4$ and mean square $5/8$. Find the correlation of $K_{00}$ and $K_{11}$.
 #
 # <details><summary>Solution</summary>
 #
@@ -507,8 +520,8 @@ plt.show()
 #
 # ### Exercise 2
 #
-# Number a 5-cycle in order around the ring. Which entries of $\Phi$ are fill? Would another order
-# have fewer?
+# *Pencil.* Number a 5-cycle in order around the ring. Which entries of $\Phi$ are fill? Would
+# another order have fewer?
 #
 # <details><summary>Solution</summary>
 #
@@ -521,9 +534,9 @@ plt.show()
 #
 # ### Exercise 3
 #
-# Join ten 4-cycles in a row, each sharing one node with the next. How many proposals of a single
-# 4-cycle does one draw need, on average, if each atom is rejected on its own? Predict the share
-# that is kept if the whole graph is rejected at once, and check it with `propose`.
+# *Code.* Join ten 4-cycles in a row, each sharing one node with the next. How many proposals of a
+# single 4-cycle does one draw need, on average, if each atom is rejected on its own? Predict the
+# share that is kept if the whole graph is rejected at once, and check it with `propose`.
 
 # %% tags=["hide-cell"]
 links = [(0, 1), (0, 2), (1, 3), (2, 3)]

@@ -1,7 +1,7 @@
 # %% [markdown]
 # # 10. What does the whole algorithm look like?
 #
-# Nine notebooks have each supplied a part. Correct parts can still be put together wrongly, and the
+# We have all the parts. But correct parts can still be put together wrongly, and the
 # result is then a chain that runs smoothly towards the wrong answer.
 #
 # The algorithm fits on a page: refresh $K$, then repeatedly scan, propose a flip, screen it, and
@@ -43,9 +43,9 @@ rng = np.random.default_rng(10)
 # | 2d | draw $K^0$, and accept with chance $1 \wedge R_2$ | (9.3), (8.1) | $r$ cancels |
 #
 # Step 1 leaves the posterior as it is, and so does each round of step 2. Hence so does any sequence
-# of them. Both are needed. Step 1 never changes the graph, and step 2 changes $K$ only by two
-# entries at a time, when a flip is accepted. Why $p$ rounds? Any fixed number is valid, and this
-# one makes the cost of step 1 small beside that of step 2.
+# of them. Both are needed: step 1 never changes the graph, and step 2 never changes $K_{00}$, since
+# node 0 is never last. Any fixed number of rounds is valid. The paper takes $p$, so that step 1 is
+# a small part of its cost.
 #
 # We depart from the paper in four places. Step 1 is a Gibbs sweep, and step 2d uses rejection,
 # where the paper has Lenkoski's inexact sampler for both. $N$ comes from $K^{-1}$ instead of a
@@ -127,8 +127,9 @@ def jump(G, K, i, j):
     """Flip the edge, and draw the last two entries of the factor: (2.5) and (3.2)."""
     G, K, D = small.flip(G, i, j), K.copy(), rate_post
     s, c, above = corner(K, i, j)
-    entry = rng.normal(-(s**0.5) * D[i, j] / D[j, j], D[j, j] ** -0.5) if G[i, j] else -c / s**0.5
-    K[i, j] = K[j, i] = c + s**0.5 * entry if G[i, j] else 0.0
+    free = rng.normal(-(s**0.5) * D[i, j] / D[j, j], D[j, j] ** -0.5)
+    K[i, j] = K[j, i] = c + s**0.5 * free if G[i, j] else 0.0
+    entry = (K[i, j] - c) / s**0.5  # Phi_ij, free or fixed.
     K[j, j] = above + entry**2 + rng.chisquare(df_post) / D[j, j]
     return G, K
 
@@ -210,7 +211,7 @@ plain, story = chain(2000)
 # Here are the first two iterations, a row each. The dashed pair is the one proposed. A flip can end
 # in three ways: screened out by the first stage, refused by the second, or accepted.
 
-# %% tags=["nbval-ignore-output"]
+# %% tags=["hide-input", "nbval-ignore-output"]
 fig, axes = plt.subplots(2, p, figsize=(8, 4.4))
 for ax, (G, pair, R_1, promoted, accepted) in zip(axes.flat, story, strict=False):
     fate = "accepted" if accepted else "refused" if promoted else "screened out"
@@ -274,6 +275,8 @@ shown = {
     "wwa.WWA": (edge_frequencies(compiled), style.COLOURS["wwa"]),
     "no reverse scan": (edge_frequencies(broken), style.COLOURS["broken"]),
 }
+
+# %% tags=["hide-input", "nbval-ignore-output"]
 pictures.draw_errors(plt.gca(), pictures.pair_labels(names), truth, shown)
 plt.show()
 
@@ -310,7 +313,7 @@ plt.show()
 # replaces.
 #
 # A coin shows why. Tossing it again leaves it fair. But toss it again only when it shows heads, and
-# it comes to show tails three times in four. In WWA the pair is picked with the probability $Q$,
+# it then shows tails three times in four. In WWA the pair is picked with the probability $Q$,
 # and we saw in notebook 7 that $Q$ depends on the pivots.
 #
 # We can say how large the effect is. Start from the posterior and make one round of step 2.
@@ -335,7 +338,7 @@ plt.show()
 # For the informed one it is a sum of covariances between a pair's chance and its pivot, and has no
 # reason to vanish.
 #
-# The effect is too small for the checks above, so we use a sharper one, in
+# The effect is small, so we use a sharper check than those above, in
 # [`kept_pivot.py`](../support/kept_pivot.py). On three nodes every graph is decomposable, and we
 # can start 100,000 independent copies *exactly* in the posterior. Each makes three rounds by either
 # rule, with exact auxiliary draws. A valid rule can change no mean. The data, one observation
@@ -382,9 +385,9 @@ assert drift.edges.distance(0.0) > LIMIT
 #
 # ### Exercise 1
 #
-# A fair coin is tossed again with probability $0.6$ if it shows heads, and $0.4$ if it shows tails.
-# How often does it show heads after one such step, and in the long run? Relate the first answer to
-# (10.1).
+# *Pencil.* A fair coin is tossed again with probability $0.6$ if it shows heads, and $0.4$ if it
+# shows tails. How often does it show heads after one such step, and in the long run? Relate the
+# first answer to (10.1).
 #
 # <details><summary>Solution</summary>
 #
@@ -399,8 +402,8 @@ assert drift.edges.distance(0.0) > LIMIT
 #
 # ### Exercise 2
 #
-# To save time, someone repeats step 2 only until the first flip is accepted, and then records the
-# state. Every round is still valid. Is the chain?
+# *Pencil.* To save time, someone repeats step 2 only until the first flip is accepted, and then
+# records the state. Every round is still valid. Is the chain?
 #
 # <details><summary>Solution</summary>
 #
@@ -413,9 +416,10 @@ assert drift.edges.distance(0.0) > LIMIT
 #
 # ### Exercise 3
 #
-# By [notebook 8](08_delayed_acceptance.ipynb), a wrong $\hat r$ should cost efficiency and nothing
-# else. Make it five times too large, and run the page again. Compare the edge probabilities with
-# the enumeration, and the share of promoted flips that the second stage accepts with what it was.
+# *Code.* By [notebook 8](08_delayed_acceptance.ipynb), a wrong $\hat r$ should cost efficiency and
+# nothing else. Make it five times too large, and run the page again. Compare the edge probabilities
+# with the enumeration, and the share of promoted flips that the second stage accepts with what it
+# was.
 
 # %% tags=["hide-cell", "nbval-ignore-output"]
 good_guess = log_r_hat

@@ -45,6 +45,7 @@ subsets = [np.isin(range(4), nodes) for nodes in members]
 graphs = [joined(small.cycle(4), 3, S) for S in subsets]
 names = ["{" + ", ".join(map(str, nodes)) + "}" for nodes in members]
 
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(2, 4, figsize=(7, 3.6))
 for ax, G, name in zip(axes.flat, graphs, names, strict=True):
     pictures.draw_graph(ax, G, f"S = {name}", shaded=[3])
@@ -104,6 +105,7 @@ assert np.allclose(C[:3, :3], np.linalg.inv(K[:3, :3]))
 assert np.allclose(given(2 * Sigma, 3), 2 * C)
 weights = np.array([log_m(S, C, rate_post, 3) for S in subsets])
 
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 3, figsize=(8, 2.8))
 S, last = subsets[5], np.arange(4) == 3
 pictures.draw_matrix(axes[0], K, "$K$, with $A$ in green", {style.GREEN: np.outer(~last, ~last)})
@@ -111,6 +113,8 @@ pictures.draw_matrix(axes[1], C[:3, :3], "$C$, with $C_{SS}$", {style.SKY: np.ou
 shades = {style.SKY: np.outer(S, last), style.ORANGE: np.outer(last, last)}
 pictures.draw_matrix(axes[2], rate_post, "$D^*$, with $b$ and $D^*_{jj}$", shades)
 plt.show()
+
+# %%
 for name, weight in zip(names, weights, strict=True):
     print(f"m({name}) = {np.exp(weight):.1f}")
 
@@ -144,6 +148,7 @@ compiled = [internals.log_neighbourhood_weight(S, K, rate_post, 3) for S in subs
 np.testing.assert_allclose(compiled, weights, atol=1e-12)
 assert np.max(np.abs(broken - quadrature)) > 0.1
 
+# %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(7, 2.8))
 ax.plot(names[:-1], quadrature, "o", ms=11, mfc="none", color=style.BLACK, label="quadrature")
 ax.plot(weights[:-1], "o", ms=5, color=style.COLOURS["nodewise"], label="(11.1)")
@@ -172,7 +177,7 @@ plt.show()
 # of reach. Instead we count the order as part of the move, and pair it with its reverse, which is
 # just as likely. Here is a walk in the order 1, 2, 0. Read it from right to left for the way back.
 
-# %%
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 4, figsize=(8, 2.2))
 stops = [(5, 1, "visit 1: add it"), (7, 2, "visit 2: leave it"), (7, 0, "visit 0: remove it")]
 for ax, (number, i, title) in zip(axes, stops, strict=False):
@@ -242,7 +247,7 @@ G = simulate.random_graph(12, 11)
 for i in range(11):
     sign = -1 if G[i, 11] else 1
     assert np.isclose(sign * log_r_hat(G, i, 11), literal.log_ratio_approximation(G, df, i, 11))
-    learned = internals.log_ratio_approximation(G, df, np.eye(12), i, 11, 0.5)
+    learned = internals.log_ratio_approximation(G, df, np.eye(12), i, 11, 0.5)  # Interpolated.
     assert np.isclose(sign * log_r_hat(G, i, 11, 0.5), learned, rtol=0, atol=0.01)
 
 paths = []
@@ -255,6 +260,7 @@ np.testing.assert_allclose(reversed_order, formula, atol=1e-12)
 assert np.max(np.abs(same_order - formula)) > 0.05
 assert np.isclose(sum(np.exp(walk(graphs[5], C, 3, [1, 2, 0], end)[1]) for end in graphs), 1)
 
+# %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(7, 2.8))
 colours = style.COLOURS
 ax.plot(formula, same_order - formula, "x", color=colours["broken"], label="control: same order")
@@ -362,7 +368,8 @@ ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()
 
 # %% [markdown]
-# Both estimates are unbiased, and $\bar m$ takes away half of the scatter or more.
+# Both estimates are unbiased. With $\bar m$ the scatter is smaller for every graph, and for several
+# next to none is left.
 #
 # ## Learning κ
 #
@@ -400,7 +407,7 @@ for label, without in [("κ", integrated[:, 0]), ("integrating out", plain[:, -1
     assert fall.value > LIMIT * fall.se
     print(f"{label} lowers the mean of (log R₂)² by {fall.value:.2f} ± {fall.se:.2f}")
 
-# %% tags=["nbval-ignore-output"]
+# %% tags=["hide-input", "nbval-ignore-output"]
 fig, (left, right) = plt.subplots(1, 2, figsize=(8.5, 2.9), sharex=True)
 for label, values in [("with m", plain[:, :-1]), ("with m̄", integrated[:, :-1])]:
     colour = ways[label][1]
@@ -433,11 +440,16 @@ def prior_draw(G):
     return stock[G.tobytes()].pop()
 
 
+def estimate(G, proposed, j):
+    """Return the log of one unbiased estimate of the ratio of constants."""
+    return log_exchange(G, proposed, j, prior_draw(proposed))
+
+
 def move(G, K, j, divide=True):
     C = given(np.linalg.inv(K), j)
     proposed, _, log_r = walk(G, C, j, [i for i in rng.permutation(len(G)) if i != j])
     if np.any(proposed != G):
-        log_R_2 = log_exchange(G, proposed, j, prior_draw(proposed)) - (log_r if divide else 0)
+        log_R_2 = estimate(G, proposed, j) - (log_r if divide else 0)
         if np.log(rng.random()) < log_R_2:
             G = proposed
     S, K = G[j], K.copy()
@@ -458,8 +470,14 @@ def chain(iterations, **options):
 
 
 # %% [markdown]
-# **Check.** The edge probabilities must be those from all 64 graphs, for this code and the
-# package's, and the two must agree about $K$.
+# **Check.** On four nodes a chain would hardly notice a draw from the wrong graph, so we first test
+# `estimate` by itself. Then the edge probabilities must be those from all 64 graphs, for this code
+# and the package's, and the two must agree about $K$. A chain that never moved would pass with
+# wide error bars, so we ask for narrow ones too.
+
+# %%
+ratios = np.exp([estimate(graphs[0], square, 3) for _ in range(2500)])
+assert average(ratios).distance(np.exp(log_constants[0] - log_I)) < LIMIT
 
 # %% tags=["nbval-ignore-output"]
 exact = enumeration.enumerate_posterior(Y.T @ Y, len(Y))
@@ -472,8 +490,10 @@ shown = {
 }
 for label, (estimate, _) in shown.items():
     assert (estimate.distance(truth) < LIMIT) != label.startswith("control")
+assert edge_frequencies(ours).se.max() < 0.03
 assert chain_average(ours).distance(chain_average(packaged)) < LIMIT
 
+# %% tags=["hide-input", "nbval-ignore-output"]
 fig, ax = plt.subplots()
 pictures.draw_errors(ax, pictures.pair_labels(range(4)), truth, shown)
 plt.show()
@@ -501,8 +521,8 @@ plt.show()
 #
 # ### Exercise 1
 #
-# From the matrices drawn above, find the weight of $S = \{2\}$ by hand. If the graphs are equally
-# likely and $S$ is empty, what is the chance that a visit to node 2 adds the edge?
+# *Pencil.* From the matrices drawn above, find the weight of $S = \{2\}$ by hand. If the graphs are
+# equally likely and $S$ is empty, what is the chance that a visit to node 2 adds the edge?
 #
 # <details><summary>Solution</summary>
 #
@@ -515,9 +535,9 @@ plt.show()
 #
 # ### Exercise 2
 #
-# Let $D = I$, and let a move add the single edge $(i, j)$ to a node $j$ that has no neighbours. If
-# node $i$ has none either, show that $R_2 = 1$ with $\bar m$, so that the move is never rejected.
-# What is $R_2$ with $m$?
+# *Pencil.* Let $D = I$, and let a move add the single edge $(i, j)$ to a node $j$ that has no
+# neighbours. If node $i$ has none either, show that $R_2 = 1$ with $\bar m$, so that the move is
+# never rejected. What is $R_2$ with $m$?
 #
 # <details><summary>Solution</summary>
 #
@@ -530,7 +550,7 @@ plt.show()
 #
 # ### Exercise 3
 #
-# For a node $i$ outside $S$, let $v = C_{ii} - C_{iS} C_{SS}^{-1} C_{Si}$ and
+# *Code.* For a node $i$ outside $S$, let $v = C_{ii} - C_{iS} C_{SS}^{-1} C_{Si}$ and
 # $\varepsilon = D_{ij} - C_{iS} C_{SS}^{-1} b$. Check on our example that adding $i$ to $S$
 # multiplies the weight by $\sqrt{2\pi / (D_{jj} v)}\, \exp\{\varepsilon^2 / (2 D_{jj} v)\}$.
 

@@ -47,22 +47,20 @@ def observations(spread):
 
 def probability(rate_post):
     """Return the posterior probability of the edge, from the constants: (1.2)."""
-    (a, b, c, d), errors = np.transpose(
-        [
-            enumeration.log_normaliser(G, *law, draws=100_000)
-            for G in (G_plus, G_minus)
-            for law in [(df_post, rate_post), (df, identity)]
-        ]
+    with_edge, without = (
+        enumeration.log_normaliser(G, df_post, rate_post, draws=100_000)[0]
+        - enumeration.log_normaliser(G, df, identity, draws=100_000)[0]
+        for G in (G_plus, G_minus)
     )
-    value = expit((a - b) - (c - d))
-    return Estimate(value, value * (1 - value) * np.linalg.norm(errors))
+    return expit(with_edge - without)
 
 
 Y = observations(20)
 df_post, rate_post = df + len(Y), identity + Y.T @ Y
 truth = probability(rate_post)
-print(f"posterior probability of the edge: {truth.value:.2f}")
+print(f"posterior probability of the edge: {truth:.2f}")
 
+# %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 3, figsize=(8, 2.6), width_ratios=[0.8, 1, 1])
 diamond = np.array([(0, -1), (0, 1), (-1, 0), (1, 0)])
 pictures.draw_graph(axes[0], G_minus, "", ["0", "w", "i", "j"], diamond, [(i, j)], [w])
@@ -88,6 +86,7 @@ draws = wwa.sample_gwishart(G_plus, df_post, rate_post, size=10_000, method="exa
 slopes = -draws[:1000, i] / draws[:1000, i, [i]]
 assert np.corrcoef(slopes[:, j], slopes[:, w])[0, 1] < -0.99
 
+# %% tags=["hide-input", "nbval-ignore-output"]
 fig, ax = plt.subplots(figsize=(6.5, 3.2))
 ax.plot(slopes[:, j], slopes[:, w], ".", ms=3, color="0.7", label="posterior with the edge")
 ax.axvline(0, color=style.ORANGE, linewidth=2, label="no edge")
@@ -128,6 +127,8 @@ plt.show()
 
 # %%
 clique = [i, j, w]
+
+# %% tags=["hide-input"]
 block = np.zeros((4, 4), dtype=bool)
 block[np.ix_(clique, clique)] = True
 pair, last = np.zeros((4, 4), dtype=bool), np.diag(np.arange(4) == j)
@@ -322,12 +323,12 @@ def move(present, K, rate, clique, screen=log_r_hat, confirm=log_r_hat):
 # controls drop $\hat r$, each from one stage.
 
 # %% tags=["nbval-ignore-output"]
-start = rng.random(10_000) < truth.value
+start = rng.random(10_000) < truth
 start = start, exact_draws(start, df_post, rate_post)
 ways = {"(12.3)": {}, "no r̂ in stage 1": {"screen": 0.0}, "no r̂ in stage 2": {"confirm": 0.0}}
 
 fig, ax = plt.subplots(figsize=(7, 2.8))
-ax.axhline(truth.value, color=style.BLACK, linewidth=1, label="from the constants")
+ax.axhline(truth, color=style.BLACK, linewidth=1, label="from the constants")
 ends = {}
 for (label, options), marker in zip(ways.items(), "o^v", strict=True):
     states = [start]
@@ -365,15 +366,17 @@ for chosen in (present, ~present):
 # compare the two on equal terms: from the posterior, how often does one attempt flip the edge? We
 # make $y_w$ larger and larger, and leave the noise as it is.
 
-# %% tags=["nbval-ignore-output"]
+# %%
 spreads, flipped = [1, 3, 10, 30], {"one edge": [], "the triangle": []}
 for spread in spreads:
     rate = identity + observations(spread).T @ observations(spread)
-    present = rng.random(4000) < probability(rate).value
+    present = rng.random(4000) < probability(rate)
     K = exact_draws(present, df_post, rate)
     for shares, nodes in zip(flipped.values(), [[i, j], clique], strict=True):
         shares.append(average(move(present, K, rate, nodes)[0] != present))
+assert flipped["the triangle"][-1].value > 10 * flipped["one edge"][-1].value
 
+# %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(7, 3))
 for (label, shares), name in zip(flipped.items(), ["delayed", "nodewise"], strict=True):
     value, se = np.transpose(shares)
@@ -382,7 +385,6 @@ ax.set(xscale="log", yscale="log", xlabel="standard deviation of $y_w$, over tha
 ax.set(ylabel="share of attempts that flip")
 ax.legend()
 plt.show()
-assert flipped["the triangle"][-1].value > 10 * flipped["one edge"][-1].value
 
 # %% [markdown]
 # The single-edge move slows down roughly in proportion to the spread, as the ridge gets thinner.
@@ -404,6 +406,7 @@ enumerated = Estimate(*map(pairs, exact.edge_probabilities()))
 found = edge_frequencies(run(wwa.Nodewise(), Y, 50_000, seed=12)[0])
 assert found.distance(enumerated) < LIMIT
 
+# %% tags=["hide-input", "nbval-ignore-output"]
 fig, ax = plt.subplots(figsize=(7, 3))
 shown = {"wwa.Nodewise": (found, style.COLOURS["nodewise"])}
 pictures.draw_errors(ax, pictures.pair_labels("0wij"), enumerated, shown)
@@ -424,7 +427,7 @@ plt.show()
 #
 # ### Exercise 1
 #
-# Suppose that $D^*_{\mathcal{CC}}$ has 101 on its diagonal and 100 everywhere else, for
+# *Pencil.* Suppose that $D^*_{\mathcal{CC}}$ has 101 on its diagonal and 100 everywhere else, for
 # $\mathcal C = \{i, j, w\}$. Find $F$. For the same $s$, how much wider is (12.1) than the Gaussian
 # of a single edge?
 #
@@ -437,8 +440,8 @@ plt.show()
 #
 # ### Exercise 2
 #
-# Why must $\mathcal W$ be complete? In our graph both 0 and $w$ are common neighbours of $i$ and
-# $j$. What would `redraw_clique` do if we gave it both?
+# *Pencil.* Why must $\mathcal W$ be complete? In our graph both 0 and $w$ are common neighbours of
+# $i$ and $j$. What would `redraw_clique` do if we gave it both?
 #
 # <details><summary>Solution</summary>
 #
@@ -450,8 +453,9 @@ plt.show()
 #
 # ### Exercise 3
 #
-# Dropping $\hat r$ from either stage biased the chain. Predict what happens if it is dropped from
-# both, and try it. Compare the share of the copies that hold the edge, and the share that flip.
+# *Code.* Dropping $\hat r$ from either stage biased the chain. Predict what happens if it is
+# dropped from both, and try it. Compare the share of the copies that hold the edge, and the share
+# that flip.
 
 # %% tags=["hide-cell", "nbval-ignore-output"]
 # That is the guess r̂ = 1 in both stages. By (8.2) it is valid, but it loses moves.

@@ -19,6 +19,8 @@ FITS = {
     "fewer_rows_than_ranks": SHARED | {"data": table(2)},
     "uneven_groups": SHARED | {"chains": 2},
     "whole_chains": {"chains": 4},
+    "auto": {"auto": True, "draws": "auto", "warmup": "auto", "chains": 3, "mcse": 0.02},
+    "auto_with_a_shared_scan": SHARED | {"auto": True, "draws": "auto", "mcse": 0.1},
     "idle_ranks": {"chains": 1},
     "latent_layer": SHARED | {"data": table(holes=True)},
     "priors": SHARED | {"edge_prior": wwa.BetaBernoulli(1, 3), "forbidden": [("x0", "x1")]},
@@ -61,6 +63,11 @@ def cases(comm, folder):
         "drift": lambda: sabotaged(drift),
         "ctrl_c_on_one_rank": lambda: sabotaged(ctrl_c_after(8)),
         "only_the_leader_has_data": lambda: fit(table() if comm.rank == 0 else "absent", comm=comm),
+        "other_data": lambda: fit(table() + last, comm=comm),
+        "other_seed": lambda: fit(comm=comm, seed=comm.rank),
+        "only_the_leader_asks": lambda: (
+            fit(comm=comm) if comm.rank == 0 else wwa.fit(None, comm=comm)
+        ),
         "extended": extended,
         "older_mpi": without_persistent_messages,
     }

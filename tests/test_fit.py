@@ -8,7 +8,9 @@ import sys
 import threading
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,22 +18,27 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from running_tools import assert_same, ctrl_c_after, fit, posix, run, table, watching
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 import wwa
 from wwa._fit.alignment import aligned
-from wwa._runner import chain_run as chain
-from wwa._runner import progress
+from wwa._runner import blas, chain_run, progress
 from wwa._runner import supervisor as runner
 
 NAMES = list(table().columns)
 
 
-def test_the_fixed_arguments_keep_their_order():
-    assert " ".join(list(inspect.signature(wwa.fit).parameters)[:16]) == (
-        "data n transform missing edge_prior df rate sampler draws warmup chains seed init comm "
-        "checkpoint progress"
-    )
+def test_the_released_arguments_keep_their_order_and_defaults():
+    positional = {"n": None, "transform": "standardize", "missing": "impute", "edge_prior": 0.5}
+    positional |= {"df": 3.0, "rate": None, "sampler": "nodewise", "draws": 2000, "warmup": 300}
+    positional |= {"chains": 4, "seed": None, "init": None, "comm": None, "checkpoint": None}
+    positional |= {"progress": True}
+    keywords = dict.fromkeys(["columns", "exclude", "forced", "forbidden", "cores"])
+    signature = inspect.signature(wwa.fit)
+    bound = signature.bind("table", *positional, **{name: name for name in keywords})
+    assert bound.arguments == {"data": "table"} | {name: name for name in positional | keywords}
+    for name, default in (positional | keywords).items():
+        assert signature.parameters[name].default == default
 
 
 def test_public_names_load_on_first_use():
@@ -62,7 +69,7 @@ def test_the_result_holds_the_samplers_own_chain(sampler):
 )
 def test_chains_depend_on_neither_threads_nor_blocks(options, monkeypatch):
     expected = fit(chains=3, cores=1, **options)
-    monkeypatch.setattr(chain, "BLOCK_BYTES", 3 * 8 * 5**2)
+    monkeypatch.setattr(chain_run, "BLOCK_BYTES", 3 * 8 * 5**2)
     assert_same(fit(chains=3, cores=3, **options), expected)
 
 
@@ -83,31 +90,79 @@ def test_runs_without_a_seed_differ():
     assert fit(seed=None).settings["seed"] != fit(seed=None).settings["seed"]
 
 
-def test_chains_run_side_by_side_on_one_blas_thread():
-    together, threads = threading.Barrier(2, timeout=60), []
+class Library:
+    """A BLAS whose limit is the process's, or else each thread's own."""
+
+    def __init__(self, threading_layer):
+        self.threading_layer = threading_layer
+        self.limits = SimpleNamespace() if threading_layer == "pthreads" else threading.local()
+
+    @property
+    def num_threads(self):
+        return getattr(self.limits, "threads", 8)
+
+    def set_num_threads(self, threads):
+        self.limits.threads = threads
+
+
+@pytest.fixture(params=["pthreads", "openmp", "installed"])
+def library(request, monkeypatch):
+    if request.param == "installed":
+        with threadpool_limits(2):
+            yield blas._libraries()[0]
+    else:
+        library = Library(request.param)
+        monkeypatch.setattr(blas, "_libraries", lambda: [library])
+        yield library
+
+
+def test_chains_run_side_by_side_on_one_blas_thread(library):
+    together, threads, before = threading.Barrier(2, timeout=60), [], library.num_threads
 
     def hook(state):
         if state.iteration == 0:
             together.wait()
-            threads.extend(
-                lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"
-            )
-
-    with threadpool_limits(2), watching(hook) as sampler:
-        before = threadpool_info()
-        fit(sampler=sampler, cores=2)
-        assert threadpool_info() == before
-    assert set(threads) <= {1}
-
-
-def test_time_spent_waiting_is_not_cpu_time():
-    def hook(state):
-        if state.iteration == 20:
-            time.sleep(1.0)
+            threads.append(library.num_threads)
 
     with watching(hook) as sampler:
-        posterior = fit(sampler=sampler, chains=1)
-    assert 0 < posterior.diagnostics.seconds_per_iteration * 60 < 1.0
+        fit(sampler=sampler, cores=2)
+    assert threads == [1, 1] and library.num_threads == before > 1
+
+
+@pytest.mark.filterwarnings("ignore::wwa.DataWarning", "ignore::wwa.ConvergenceWarning")
+def test_a_fit_that_ends_leaves_the_limit_of_another_in_place(library):
+    """The first fit starts, the second starts, the first ends, and then the second."""
+    events, threads = [threading.Event() for _ in range(3)], []
+    before = library.num_threads
+
+    def hook(state):
+        if state.iteration == 0:
+            second = state.df == 4
+            events[second].set()
+            assert events[second + 1].wait(60)
+            threads.append(library.num_threads)
+
+    with watching(hook) as sampler, ThreadPoolExecutor(2) as pool:
+        options = {"sampler": sampler, "chains": 1, "draws": 200, "progress": False}
+        first = pool.submit(wwa.fit, table(), **options)
+        assert events[0].wait(60)
+        second = pool.submit(wwa.fit, table(), df=4, **options)
+        first.result()
+        events[2].set()
+        second.result()
+    assert threads == [1, 1] and library.num_threads == before > 1
+
+
+def test_the_time_of_an_iteration_is_its_threads_and_leaves_out_warm_up(monkeypatch):
+    clock = threading.local()
+    monkeypatch.setattr(time, "thread_time", lambda: getattr(clock, "now", 0.0))
+
+    def hook(state):
+        clock.now = time.thread_time() + {0: 7.0, 20: 3.0}.get(state.iteration, 0.0)
+
+    with watching(hook) as sampler:
+        posterior = fit(sampler=sampler)
+    assert posterior.diagnostics.seconds_per_iteration == 3.0 / 60
 
 
 def test_memory_does_not_grow_as_draws_times_p_squared():
@@ -143,7 +198,7 @@ def test_memory_does_not_grow_as_draws_times_p_squared():
         ({"rate": -1.0}, "--rate"),
         ({"init": "full"}, "--init"),
         ({"init": np.triu(np.ones((5, 5)), 1)}, "init"),
-        ({"forced": [("x0", "y")]}, "y"),
+        ({"forced": [("x0", "y")]}, "'y'"),
         ({"forced": [("x0", "x1")], "forbidden": [("x1", "x0")]}, "forbidden"),
         ({"columns": ["x0"]}, "column"),
         ({"comm": "world"}, "comm"),

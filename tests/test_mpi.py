@@ -77,6 +77,7 @@ class TestSeveralRanks:
 
     def test_only_the_leader_reads(self, ranks, outcomes):
         assert_same(outcomes(ranks, "only_the_leader_has_data")[-1], fit())
+        assert_same(outcomes(ranks, "only_the_leader_asks")[-1], fit())
 
     def test_they_extend_a_checkpoint(self, ranks, outcomes):
         assert_same(outcomes(ranks, "extended")[0], fit(**mpi_cases.FITS["uneven_groups"]))
@@ -92,6 +93,8 @@ class TestSeveralRanks:
         [
             ("bad_data", "InputError", "absent.csv"),
             ("bad_option_on_one_rank", "InputError", "--df"),
+            ("other_data", "InputError", "different fits (data)"),
+            ("other_seed", "InputError", "different fits (seed)"),
             ("failure_in_shared_scan", "RuntimeError", "planted"),
             ("failure_in_whole_chain", "RuntimeError", "planted"),
             ("drift", "RuntimeError", "no longer hold the same state"),
@@ -128,6 +131,34 @@ def test_the_command_refuses_bad_input_once(ranks, flag, tmp_path):
     status, _, err = launch(ranks, *WWA_COMMAND, "fit", "data.csv", "--out", tmp_path, flag)
     assert status == 2
     assert err.count("wwa: error") == 1 and "Traceback" not in err
+
+
+@needs_mpi
+def test_a_fit_for_each_rank_is_refused_unless_they_work_alone(tmp_path):
+    table().to_csv(tmp_path / "data.csv", index=False)
+
+    def both(*flags):
+        short = "--draws", "60", "--warmup", "20", "--chains", "2", *flags
+        first, second = (
+            (
+                *WWA_COMMAND,
+                "fit",
+                tmp_path / "data.csv",
+                "--out",
+                tmp_path / seed,
+                "--seed",
+                seed,
+                *short,
+            )
+            for seed in "12"
+        )
+        return launch(1, *first, ":", "-n", 1, *second)
+
+    status, _, err = both()
+    assert status == 2 and err.count("--no-mpi") == 1 and not (tmp_path / "1").exists()
+    assert both("--no-mpi")[0] == 0
+    for seed in (1, 2):
+        assert_same(wwa.load(tmp_path / f"{seed}" / "posterior.nc"), fit(seed=seed))
 
 
 @pytest.fixture

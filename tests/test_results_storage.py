@@ -1,6 +1,7 @@
 """Result files come back whole, or are refused with a reason."""
 
 import dataclasses
+import json
 import pickle
 from pathlib import Path
 
@@ -46,8 +47,21 @@ def test_version_1_still_loads():
     assert not posterior.converged
 
 
-def test_every_format_version_has_a_stored_file():
-    assert len(list(STORED.glob("posterior-v*.nc"))) == storage.FORMAT_VERSION
+@pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
+def test_the_stored_file_of_each_version_opens_whole(version):
+    path = STORED / f"posterior-v{version}.nc"
+    run = load(path)._run
+    with h5netcdf.File(path) as file:
+        assert file.attrs["format_version"] == version
+        described = json.loads(file.attrs["run"])
+        further = {
+            f"array{k}": run.arrays[key] for k, key in enumerate(described.pop("arrays", []))
+        }
+        for group in file.groups.values():
+            for name, stored in group.variables.items():
+                np.testing.assert_array_equal((vars(run) | further)[name], stored[...], name)
+    np.testing.assert_equal({name: getattr(run, name) for name in described}, described)
+    assert bool(further) == (version > 1)
 
 
 def test_other_programs_read_the_file():
@@ -55,6 +69,8 @@ def test_other_programs_read_the_file():
 
     with xr.open_datatree(VERSION_1, engine="h5netcdf") as tree:
         assert tree["posterior"]["n_edges"].dims == ("chain", "draw")
+        assert tree["posterior"]["n_edges"].values.tolist() == [[3, 2, 1, 1]]
+        assert tree["estimates"]["probability"].values.tolist() == [0.25, 0.5, 1]
 
 
 @settings(max_examples=60)

@@ -7,8 +7,8 @@
 #
 # Each extension below is put to two tests. Its edge probabilities must agree with an enumeration
 # that uses no Markov chain, while the same fit without it must not. And a run that is stopped and
-# resumed must be the unbroken run, bit for bit. [The manual](../../docs/extending.md) lists all that
-# the three protocols offer.
+# resumed must be the unbroken run, bit for bit. [The manual](../../docs/extending.md) lists all
+# that the three protocols offer.
 
 # %%
 import tempfile
@@ -75,8 +75,8 @@ class Nearby(wwa.GraphPrior):
 
 
 # %% [markdown]
-# On four variables there are 64 graphs. We weigh each by its evidence and by that prior, written out
-# again from its description.
+# On four variables there are 64 graphs. We weigh each by its evidence and by that prior, written
+# out again from its description.
 
 # %%
 Y, places = small.observations(), (0.0, 0.5, 2.0, 3.0)
@@ -95,9 +95,9 @@ judge(truth, fit(Y, 4000, edge_prior=Nearby(places)), default, ["Nearby", "defau
 #
 # One wild row can make or break an edge. A Student-t model
 # ([Finegold and Drton, 2011](../../docs/references.md#finegold-2011)) lets each row have a weight
-# $\tau$ of its own: the row is normal with precision matrix $\tau K$, and $\tau$ is gamma with shape
-# and rate $\eta / 2$. Given the weights, the sampler needs only the weighted scatter matrix. Given
-# $K$, the weight of a row $y$ is gamma again, with shape $(\eta + p)/2$ and rate
+# $\tau$ of its own: the row is normal with precision matrix $\tau K$, and $\tau$ is gamma with
+# shape and rate $\eta / 2$. Given the weights, the sampler needs only the weighted scatter matrix.
+# Given $K$, the weight of a row $y$ is gamma again, with shape $(\eta + p)/2$ and rate
 # $(\eta + y^\top K y)/2$.
 #
 # A `Model` is that second step. `update` redraws the unknowns and returns what has changed for the
@@ -169,10 +169,10 @@ print("mean weight of each row:", weights.round(1))
 #
 # ## A sampler
 #
-# The [exchange algorithm](../derivations/05_exchange.ipynb) in plain NumPy, with one new idea: during
-# warm-up it counts which pairs change, and afterwards it proposes those more often. A `Sampler`
-# needs `iterate`, which reads the state and assigns a new $K$. Whatever it keeps in `state.arrays`
-# goes into the checkpoint.
+# The [exchange algorithm](../derivations/05_exchange.ipynb) in plain NumPy, with one new idea:
+# during warm-up it counts which pairs change, and afterwards it proposes those more often. A
+# `Sampler` needs `iterate`, which reads the state and assigns a new $K$. Whatever it keeps in
+# `state.arrays` goes into the checkpoint.
 
 
 # %%

@@ -54,8 +54,8 @@ right.legend(title="edge", loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()
 
 # %% [markdown]
-# The answer depends on the units. With large values the false edge 0–2 vanishes, and the true ones
-# begin to follow it. With small values all three edges become alike, and more likely than not.
+# The answer depends on the units. With large values every edge vanishes, true or false. With small
+# values all three edges become alike, and more likely than not.
 #
 # [Notebook 1](01_model.ipynb) has the reason. Under a diagonal rate, the prior says that
 #
@@ -63,10 +63,10 @@ plt.show()
 # D_{jj} K_{jj} \sim \chi^2(\delta + \deg j). \tag{13.1}
 # $$
 #
-# So with $D = I$ it expects $K_{jj}$ to be about $3 + \deg j$. But $K_{jj}$ is one over the variance
-# of variable $j$ given the others. For values of size 0.01 the data ask for 10,000. The prior can
-# meet them in only one way, which is to raise the degree, and so it adds edges that the data never
-# asked for.
+# So with $D = I$ it expects $K_{jj}$ to be about $3 + \deg j$. But $K_{jj}$ is one over the
+# variance of variable $j$ given the others. For values of size 0.01 the data ask for 10,000. The
+# prior can meet them in only one way, which is to raise the degree, and so it adds edges that the
+# data never asked for.
 #
 # Standardising the columns removes the units, but not the conflict. If the other variables explain
 # 99% of a standardised one, its $K_{jj}$ is 100. Real tables are full of such columns: a length
@@ -92,8 +92,8 @@ plt.show()
 #
 # ## The constant factorises
 #
-# To redraw $\lambda_j$ we need its density given $K$ and $G$. The data drop out, because they depend
-# on $K$ alone. What is left is
+# To redraw $\lambda_j$ we need its density given $K$ and $G$. The data drop out, because they
+# depend on $K$ alone. What is left is
 #
 # $$
 # p(\lambda \mid K, G) \propto p(\lambda)\, \frac{f(K; \delta, D)}{I_G(\delta, D)},
@@ -103,12 +103,12 @@ plt.show()
 # its value, only how it changes with $D$.
 #
 # **Step 1: substitute.** In the integral that defines $I_G(\delta, D)$, put
-# $K_{ij} = x_{ij} / \sqrt{D_{ii} D_{jj}}$. The matrix $x$ has the same zeros as $K$, and is positive
-# definite when $K$ is, so the range of integration stays as it was.
+# $K_{ij} = x_{ij} / \sqrt{D_{ii} D_{jj}}$. The matrix $x$ has the same zeros as $K$, and is
+# positive definite when $K$ is, so the range of integration stays as it was.
 #
 # **Step 2: the integrand.** As $D$ is diagonal, $\operatorname{tr}(KD) = \operatorname{tr} x$. And
-# $\lvert K \rvert = \lvert x \rvert / \prod_j D_{jj}$. So $f(K; \delta, D)$ is $f(x; \delta, I)$ times
-# $\prod_j D_{jj}^{-(\delta/2 - 1)}$.
+# $\lvert K \rvert = \lvert x \rvert / \prod_j D_{jj}$. So $f(K; \delta, D)$ is $f(x; \delta, I)$
+# times $\prod_j D_{jj}^{-(\delta/2 - 1)}$.
 #
 # **Step 3: the Jacobian.** Each free entry is scaled on its own. The diagonal entry of node $j$
 # gives $D_{jj}^{-1}$, and each of its $\deg j$ edges gives $D_{jj}^{-1/2}$.
@@ -140,9 +140,9 @@ assert abs(scaled - unit - log_scale_factor(0 * square, df, diagonal)) > LIMIT *
 # ## The full conditional
 #
 # Now collect everything that holds $\lambda_j$. The prior gives
-# $\lambda_j^{0.5 - 1} e^{-0.01 \lambda_j}$. The kernel $f$ gives $e^{-\lambda_j v_j K_{jj} / 2}$. And
-# by (13.2), dividing by the constant gives $\lambda_j^{(\delta + \deg j)/2}$. The product is a gamma
-# density, with
+# $\lambda_j^{0.5 - 1} e^{-0.01 \lambda_j}$. The kernel $f$ gives $e^{-\lambda_j v_j K_{jj} / 2}$.
+# And by (13.2), dividing by the constant gives $\lambda_j^{(\delta + \deg j)/2}$. The product is a
+# gamma density, with
 #
 # $$
 # \begin{aligned}
@@ -152,7 +152,8 @@ assert abs(scaled - unit - log_scale_factor(0 * square, df, diagonal)) > LIMIT *
 # $$
 #
 # cut off below 0.1 as before. Its mean is close to $(\delta + \deg j) / (v_j K_{jj})$, which is the
-# value that makes (13.1) come out right. The rate moves to meet $K$, so the degree no longer has to.
+# value that makes (13.1) come out right. The rate moves to meet $K$, so the degree no longer has
+# to.
 
 
 # %%
@@ -252,8 +253,8 @@ assert chain_average(nothing.n_edges.ravel()).distance(14) < LIMIT
 
 # %% [markdown]
 # **Simulation-based calibration** ([Talts et al., 2018](../../docs/references.md#talts-2018)) draws
-# $\lambda$, $G$, $K$ and a few rows from the model itself, and then fits the rows. The true value of
-# any quantity is then one more draw from the posterior, so its rank among the chain's draws is
+# $\lambda$, $G$, $K$ and a few rows from the model itself, and then fits the rows. The true value
+# of any quantity is then one more draw from the posterior, so its rank among the chain's draws is
 # uniform. We rank the mean of $\log \lambda_j$, with $v_j = 1$. This time the update is the
 # package's own, and the control is the one without the degree.
 
@@ -335,13 +336,13 @@ plt.show()
 # odds.
 #
 # A fit with a fixed prior looks for both conflicts, and warns if it finds one. It compares the
-# posterior mean of $D_{jj} K_{jj}$ with the law (13.1), each column's variance with $D_{jj}$, and the
-# number of edges with what the prior expected.
+# posterior mean of $D_{jj} K_{jj}$ with the law (13.1), each column's variance with $D_{jj}$, and
+# the number of edges with what the prior expected.
 #
 # ## What comes next
 #
-# The update of $\lambda$ is a small example of a *model*: unknowns that are redrawn between two steps
-# of a sampler. [Extend it](../applications/extend_it.ipynb) shows how to write your own. The
+# The update of $\lambda$ is a small example of a *model*: unknowns that are redrawn between two
+# steps of a sampler. [Extend it](../applications/extend_it.ipynb) shows how to write your own. The
 # [next notebook](14_conditional.ipynb) gets more out of the draws that a chain already makes.
 #
 # ## Exercises
@@ -355,26 +356,26 @@ plt.show()
 # <details><summary>Solution</summary>
 #
 # The edge raises the degrees of $i$ and $j$ by one each, so $I_{G^+}$ has one more factor
-# $D_{ii}^{-1/2} D_{jj}^{-1/2}$ than $I_{G^-}$. Multiplying the values by 1,000 is the same as keeping
-# them and dividing $D$ by a million. That hardly changes $D^*$, which the data dominate, but it
-# divides $r$ by a million, and the odds of every edge with it. This is the right-hand side of the
-# first figure.
+# $D_{ii}^{-1/2} D_{jj}^{-1/2}$ than $I_{G^-}$. Multiplying the values by 1,000 is the same as
+# keeping them and dividing $D$ by a million. That hardly changes $D^*$, which the data dominate,
+# but it divides $r$ by a million, and the odds of every edge with it. This is the right-hand side
+# of the first figure.
 #
 # </details>
 #
 # ### Exercise 2
 #
 # *Pencil.* Let the edges be independent with a common probability $x$ that is uniform on $(0, 1)$.
-# Find the prior probability of a graph with $\lvert E \rvert$ edges, and the prior odds of adding one
-# more.
+# Find the prior probability of a graph with $\lvert E \rvert$ edges, and the prior odds of adding
+# one more.
 #
 # <details><summary>Solution</summary>
 #
-# The beta integral of $x^{\lvert E \rvert} (1 - x)^{n_{\text{pairs}} - \lvert E \rvert}$ is one over
-# $(n_{\text{pairs}} + 1) \binom{n_{\text{pairs}}}{\lvert E \rvert}$. The binomial coefficient counts the
-# graphs of that size, so every size has the same probability. The odds of one more edge are
-# $(\lvert E \rvert + 1) / (n_{\text{pairs}} - \lvert E \rvert)$: the sparser the graph, the more
-# evidence a new edge needs.
+# The beta integral of $x^{\lvert E \rvert} (1 - x)^{n_{\text{pairs}} - \lvert E \rvert}$ is one
+# over $(n_{\text{pairs}} + 1) \binom{n_{\text{pairs}}}{\lvert E \rvert}$. The binomial coefficient
+# counts the graphs of that size, so every size has the same probability. The odds of one more edge
+# are $(\lvert E \rvert + 1) / (n_{\text{pairs}} - \lvert E \rvert)$: the sparser the graph, the
+# more evidence a new edge needs.
 #
 # </details>
 #

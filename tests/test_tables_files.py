@@ -127,8 +127,12 @@ FORMS = {
     "Excel's hint": ("sep=;\n" + text(";"), ""),
     "savetxt": ("# " + text(" "), ""),
     "savetxt with commas": ("# " + CLEAN, ""),
+    "units": (CLEAN.replace("age\n", "age\nm,kg,years\n"), "lines 1 to 2 as one header"),
     "remark": (CLEAN + "\nSource: the office\n", "line 9 ('Source: the office')"),
-    "total": (CLEAN + ",".join(map(str, VALUES.sum(axis=0))), "line 8: it sums"),
+    "total": (
+        CLEAN + ",".join(map(str, VALUES.sum(axis=0))),
+        "as summaries of the rows above: line 8",
+    ),
     "labelled mean": (
         text(header=["who", *NAMES], before=lambda i: [f"p{i}"]) + "Mean,0.6,1432,42\n",
         "line 8 ('Mean')",
@@ -280,7 +284,6 @@ REFUSED = {
     "typo below R's header": (",a,b\nr1,x,5\nr2,1,2\nr3,4,1\n", "'a' .* line 2 has 'x'"),
     "line after gaps": ("Title\n\n" + CLEAN.replace(",45", ",x"), "'age' .* line 5"),
     "row of a sheet": (workbook([[], NAMES, *ROWS, (1, 2, "old")]), "'age' .* row 9 has 'old'"),
-    "units": (CLEAN.replace("age\n", "age\nm,kg,years\n"), "line 2 has 'm'"),
     "two files joined": (CLEAN + CLEAN, "line 8 has 'height'"),
     "infinite": (CLEAN.replace(",45", ",-Inf"), "'age' is infinite in line 3"),
     "short row": (CLEAN.replace(",980.5", ""), "line 3 has 2 cells"),

@@ -95,7 +95,11 @@ def changed(Y, where, value):
         (lambda Y: changed(Y, np.s_[:, 2], [0.3, 0.1 + 0.2] * 20), {}, "Constant column"),
         (lambda Y: changed(Y, np.s_[:, :2], 0), {"transform": "none"}, "columns: 'V1', 'V2'"),
         (lambda Y: changed(Y, np.s_[:, 0], np.nan), {}, "Empty column: 'V1'"),
-        (lambda Y: changed(Y, np.s_[1:, 0], np.nan), {"missing": "drop"}, "leaves 1 of 40 rows"),
+        (
+            lambda Y: changed(changed(Y, np.s_[2:, 0], np.nan), (0, 1), np.nan),
+            {"missing": "drop"},
+            "leaves 1 of 40 rows",
+        ),
         (lambda Y: Y[:, :1], {}, "at least two columns"),
         (lambda Y: Y[:, 0], {}, "two-dimensional"),
         (lambda Y: None, {}, "NoneType"),

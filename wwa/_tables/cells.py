@@ -5,6 +5,7 @@ import decimal
 import math
 import numbers
 import re
+import string
 import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -27,8 +28,11 @@ MISSING_MARKS = (
         "\\N",
     ),
     *(".", "..", "*", "?", "-", "--", "\N{EN DASH}", "\N{EM DASH}"),
-    *("#N/A", "#NV", "#NULL!", "#DIV/0!"),
+    *("#N/A", "#NV", "---", "._"),
+    *(f".{letter}" for letter in string.ascii_lowercase),  # Stata and SAS
 )
+# A spreadsheet's error, in any language.
+ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/.]*[!?]|#N[/.]?[ABDV]|#Н/Д|Err:\d{3}|#{3,}", re.IGNORECASE)
 _FOLDED_MARKS = {mark.casefold() for mark in MISSING_MARKS} - {"none"}
 _WORDS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 _SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
@@ -42,6 +46,11 @@ _NOTATIONS = {
     ".": re.compile(r"(\d+|[1-9]\d{0,2}([,' ])\d{3}(\2\d{3})*)(\.\d*)?|\.\d+"),
     ",": re.compile(r"(\d+|[1-9]\d{0,2}([.' ])\d{3}(\2\d{3})*)(,\d+)?|,\d+"),
 }
+_MARKED = re.compile(
+    r"[(\[](?P<bracketed>[^+-]+)[)\]]|(?P<currency>[$€£¥₹]) ?\((?P<owed>[^+-]+)\)"
+    r"|[<>≤≥]=? ?(?P<limit>.+)"
+    r"|(?P<starred>.*?\d) ?([*∗⁎†‡+ᵃᵇᶜ]+|[a-c]|n\.?s\.?|[*∗⁎†]* ?[(\[][^a-z]+[)\]])"
+)
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     rf"(\d{{1,4}}([-/.])\d\d?\2\d{{1,4}}|\d{{4}}-\d\d|(\d\d?[-. ]+)?{_MONTH}[- ]\d[\d, ]*)"
@@ -51,7 +60,7 @@ _DATE = re.compile(
 
 
 class Cell(NamedTuple):
-    """The reading of a cell."""
+    """The reading of a cell. Text such as (3.2), <0.5 or .59** has a value too."""
 
     kind: Literal["missing", "number", "date", "text"]
     value: float = math.nan
@@ -83,7 +92,7 @@ def _read_text(cell: str) -> Cell:
     if _PLAIN.fullmatch(cell):
         return Cell("number", float(cell), "." if "." in cell else "")
     text = cell.strip().strip("\ufeff\u200b")
-    if text == "None" or text.casefold() in _FOLDED_MARKS:
+    if text == "None" or text.casefold() in _FOLDED_MARKS or ERROR.fullmatch(text):
         return Cell("missing")
     if text.casefold() in _WORDS:
         return Cell("number", _WORDS[text.casefold()])
@@ -94,7 +103,15 @@ def _read_text(cell: str) -> Cell:
         ).translate(_SIGNS)
     if _INFINITE.fullmatch(text):
         return Cell("number", -math.inf if text[0] == "-" else math.inf)
-    return _read_number(text) or Cell("date" if _DATE.fullmatch(text) else "text")
+    return _read_number(text) or (Cell("date") if _DATE.fullmatch(text) else _read_marked(text))
+
+
+def _read_marked(text: str) -> Cell:
+    if len(text) < 40 and (marked := _MARKED.fullmatch(text)):
+        negative = marked["bracketed"] or (marked["owed"] and marked["currency"] + marked["owed"])
+        if number := _read_number(negative or marked["limit"] or marked["starred"]):
+            return number._replace(kind="text", value=-number.value if negative else number.value)
+    return Cell("text")
 
 
 def _read_number(text: str) -> Cell | None:

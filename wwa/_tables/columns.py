@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from wwa._tables.cells import MISSING_MARKS, read_cell
-from wwa._tables.table import Column, Kind, Table, listed, shown, tidy
+from wwa._tables.cells import ERROR, MISSING_MARKS, read_cell
+from wwa._tables.table import Column, Kind, Table, listed, shown
 
 _AS_NAN = dict.fromkeys(MISSING_MARKS, "nan")
 # A point that cannot be grouping thousands.
 _SURE_POINT = re.compile(r"\.(?!\d{3}(?![\deE]))|(?<!\d)0?\.|\d{4}\.")
 _MARK_NAMES = {".": "point", ",": "comma"}
+MOST_WORDS = 100_000  # in one column; all further ones are kept as "..."
 
 
 class ColumnReader:
@@ -25,11 +26,11 @@ class ColumnReader:
         self.values = array("d")
         self.kinds: Counter[str] = Counter()
         self.missing_marks: set[str] = set()
-        # Each of these three maps a thing seen to the row and the cell that first showed it.
-        self.labels: dict[str, tuple[int, object]] = {}
+        self.words: dict[str, int] = {}
+        self.codes = array("i")
+        # Each of these two maps a thing seen to the row and the cell that first showed it.
         self.marks: dict[str, tuple[int, object]] = {}
         self.units: dict[str, tuple[int, object]] = {}
-        self.texts: dict[int, object] = {}
         self.unsure = {mark: array("q") for mark in _MARK_NAMES}
 
     def add(self, cells: Sequence[Any]) -> None:
@@ -41,7 +42,7 @@ class ColumnReader:
     def is_plain(self, mark: str) -> bool:
         """Whether the cells so far are bare numbers that agree with the decimal mark `mark`."""
         shown_marks = {*self.marks, *(other for other, rows in self.unsure.items() if rows)}
-        return not self.labels and shown_marks <= {mark} and set(self.units) <= {""}
+        return not self.words and shown_marks <= {mark} and set(self.units) <= {""}
 
     def add_values(self, values: np.ndarray, mark: str) -> None:
         """Append bare numbers that were parsed with the decimal mark `mark`."""
@@ -71,8 +72,8 @@ class ColumnReader:
             return False
         if len(values) != len(cells) or (mark and not self._find_mark(mark, text, cells)):
             return False
-        holes = np.flatnonzero(np.isnan(values)).tolist()
-        self.missing_marks.update(cells[row].strip() for row in holes)
+        for row in np.flatnonzero(np.isnan(values)).tolist():
+            self._add_hole(cells[row].strip(), len(self.values) + row)
         self.add_values(values, mark)
         return True
 
@@ -86,56 +87,65 @@ class ColumnReader:
 
     def _add_one(self, cell: object) -> None:
         kind, value, mark, unsure, unit = read_cell(cell)
-        here = (len(self.values), cell)
-        self.kinds[kind] += 1
-        if kind == "number":
-            self.units.setdefault(unit, here)
+        row = len(self.values)
+        self.kinds["marked" if kind == "text" and value == value else kind] += 1
+        if value == value:
+            self.units.setdefault(unit, (row, cell))
             if unsure:
-                self.unsure[mark].append(len(self.values))
+                self.unsure[mark].append(row)
             elif mark:
-                self.marks.setdefault(mark, here)
-        elif kind == "missing":
-            self.missing_marks.add(cell.strip() if isinstance(cell, str) else "")
-        else:
-            self.texts[len(self.values)] = cell
-        if kind in ("text", "date") and len(self.labels) <= 2:
-            label = tidy(str(cell)).casefold()
-            self.labels.setdefault(label, here)
-            value = list(self.labels).index(label)
+                self.marks.setdefault(mark, (row, cell))
+            elif isinstance(cell, float) and value % 1 > 0:
+                self.kinds["stored fraction"] += 1
+        if kind == "missing":
+            self._add_hole(cell.strip() if isinstance(cell, str) else "", row)
+        elif kind != "number":
+            self._add_word(cell.decode(errors="replace") if isinstance(cell, bytes) else cell, row)
         self.values.append(value)
 
-    def finish(self, table: Table, usual_marks: set[str], semicolons: bool) -> Column:
+    def _add_hole(self, mark: str, row: int) -> None:
+        self.missing_marks.add(mark)
+        if mark == "None" or (mark and ERROR.fullmatch(mark)):  # one may be an answer
+            self._add_word(mark, row)
+
+    def _add_word(self, cell: object, row: int) -> None:
+        word = str(cell)
+        if len(self.words) >= MOST_WORDS and word not in self.words:
+            word = "..."
+        if row > len(self.codes):
+            self.codes.extend([-1] * (row - len(self.codes)))
+        self.codes.append(self.words.setdefault(word, len(self.words)))
+
+    def is_numeric(self) -> bool:
+        """Whether most of the filled cells are numbers."""
+        numbers = self.kinds["number"] and self.kinds["number"] + self.kinds["marked"]
+        return numbers >= self.kinds["text"] + self.kinds["date"] + self.kinds["marked"] * (
+            not numbers
+        )
+
+    def finish(self, table: Table, usual_marks: set[str]) -> Column:
         """The column, given the decimal marks that the rest of the table uses."""
         values = np.frombuffer(self.values)
-        numbers, others = self.kinds["number"], self.kinds["text"] + self.kinds["date"]
-        if others > numbers:
-            column = self._as_labels(values)
-            column.given = values.astype(object)
-            column.given[list(self.texts)] = list(self.texts.values())
-            return column
-        column = Column(self.name, Kind.NUMBERS, values)
-        if others:
-            row, cell = next(iter(self.labels.values()))
-            more = f" (and {others - 1} more)" if others > 1 else ""
-            delete = ", delete the row if it is part of the header" if row == 0 else ""
-            column.fault = (
-                f"Column {shown(self.name)} holds numbers, but {table.place(row)} has "
-                f"{shown(cell)}{more}. Write a number or nothing there{delete}"
-            )
-        elif len(clash := self.marks if len(self.marks) > 1 else self.units) > 1:
+        dated = self.kinds["date"] > self.kinds["text"] + self.kinds["marked"]
+        kind = Kind.NUMBERS if self.is_numeric() else Kind.DATES if dated else Kind.TEXT
+        column = Column(self.name, kind, values, list(self.words))
+        if self.words:
+            self.codes.extend([-1] * (len(values) - len(self.codes)))
+            column.codes = np.frombuffer(self.codes, np.intc)
+        if len(clash := self.marks if len(self.marks) > 1 else self.units) > 1:
             (row, cell), (other_row, other), *_ = clash.values()
             column.fault = (
                 f"Column {shown(self.name)} has {shown(cell)} in {table.place(row)} but "
                 f"{shown(other)} in {table.place(other_row)}. Write its numbers in one way"
             )
         else:
-            self._settle_marks(column, values, table, usual_marks, semicolons)
+            self._settle_marks(column, values, table, usual_marks)
             if "%" in self.units:
                 values /= 100
         return column
 
     def _settle_marks(
-        self, column: Column, values: np.ndarray, table: Table, known: set[str], semicolons: bool
+        self, column: Column, values: np.ndarray, table: Table, known: set[str]
     ) -> None:
         """Decide whether cells such as 1,234 and 1.234 are near one or near a thousand."""
         for mark, rows in self.unsure.items():
@@ -153,25 +163,19 @@ class ColumnReader:
                 column.fault = (
                     f"{question} Save the table with decimal points and no thousands separators"
                 )
-            elif semicolons or known:
+            elif table.semicolons or known:
                 column.doubt = f"{question} It was read as a decimal point."
 
-    def _as_labels(self, values: np.ndarray) -> Column:
-        if self.kinds["date"] > self.kinds["text"]:
-            return Column(self.name, Kind.DATES, None)
-        if len(self.labels) != 2 or self.kinds["number"] or "None" in self.missing_marks:
-            return Column(self.name, Kind.TEXT, None)
-        labels = tuple(tidy(str(self.labels[key][1])) for key in sorted(self.labels))
-        in_order = list(self.labels) == sorted(self.labels)
-        return Column(self.name, Kind.TWO_LABELS, values if in_order else 1 - values, labels)
 
-
-def finish_columns(readers: Sequence[ColumnReader], table: Table, semicolons: bool = False) -> None:
+def finish_columns(readers: Sequence[ColumnReader], table: Table) -> None:
     """Put the columns into `table`, and note how their cells were written."""
-    numeric = [r for r in readers if r.kinds["number"] >= r.kinds["text"] + r.kinds["date"]]
+    numeric = [reader for reader in readers if reader.is_numeric()]
     marks = {mark for reader in numeric for mark in reader.marks}
+    # The fractions that a sheet stores as numbers show no mark, and count as decimal points.
+    stored = {"."} if any(reader.kinds["stored fraction"] for reader in numeric) else set()
     for reader in readers:
-        table.columns[reader.name] = reader.finish(table, marks, semicolons)
+        usual = marks or (set() if reader.kinds["stored fraction"] else stored)
+        table.columns[reader.name] = reader.finish(table, usual)
     if "," in marks:
         table.notes.append("Numbers have decimal commas.")
     if percentages := [reader.name for reader in numeric if "%" in reader.units]:

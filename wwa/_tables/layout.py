@@ -1,15 +1,15 @@
 """Find the table among the first rows of a file: its shape, titles, header and row names."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from wwa._errors import InputError
+from wwa._tables import headers
 from wwa._tables.cells import is_blank, read_cell
 from wwa._tables.lines import Row
-from wwa._tables.table import Table, counted, shown, tidy
+from wwa._tables.table import Table, as_name, counted, shown
 
 HEAD_ROWS = 200  # the layout is judged on this many rows,
 HEAD_COLUMNS = 300  # and on this many cells of each
@@ -26,18 +26,22 @@ class Shape(NamedTuple):
 
 
 def measure(head: list[Row]) -> Shape:
-    body = [cells for _, cells in head[len(head) // 2 :]]
-    body = [cells for _, cells in head if count_filled(cells) > 1 and has_number(cells)] or body
+    rows = [cells for _, cells in head if not is_comment(cells)] or [cells for _, cells in head]
+    body = [c for c in rows if count_filled(c) > 1 and has_number(c)] or rows[len(rows) // 2 :]
     length = Counter(map(len, reversed(body))).most_common(1)[0][0]
     columns = list(zip(*(cells for cells in body if len(cells) == length), strict=True))
     used = [j for j, column in enumerate(columns) if not all(map(is_blank, column))]
+    width = used[-1] + 1
+    # What stands in a few rows beyond a blank column is not the table.
+    edge = next((a for a, b in pairwise(used) if b > a + 1), width)
+    used = [j for j in used if j <= edge or 2 * count_filled(columns[j]) > len(columns[j])]
     numeric, fractions = [], []
     for j in used[:HEAD_COLUMNS]:
         cells = [cell for cell in map(read_cell, columns[j]) if cell.kind != "missing"]
         if 2 * sum(cell.kind == "number" for cell in cells) >= max(len(cells), 1):
             numeric.append(j)
             fractions += [cell.value % 1 > 0 for cell in cells]
-    return Shape(length, used[-1] + 1, len(used), numeric, sum(fractions) / max(len(fractions), 1))
+    return Shape(length, width, len(used), numeric, sum(fractions) / max(len(fractions), 1))
 
 
 def count_filled(cells: Sequence[Any]) -> int:
@@ -53,7 +57,7 @@ def has_number(cells: Sequence[Any]) -> bool:
 
 
 def is_comment(cells: Sequence[Any]) -> bool:
-    return str(cells[0]).startswith("#") and read_cell(cells[0]).kind == "text"
+    return str(cells[0]).startswith(("#", "!")) and read_cell(cells[0]).kind == "text"
 
 
 def _looks_like(cells: list[Any], shape: Shape) -> str:
@@ -95,14 +99,18 @@ def find_header(head: list[Row], shape: Shape, table: Table) -> tuple[Row | None
         found = max(fitting, key=lambda i: (_words(head[i][1]), gaps[i], -i))
     elif data < len(head) and _numbers_are_names(head[data][1], shape):
         found = data
-        table.warnings.append(
+        table.header_doubt = (
             f"The numbers in {table.line_word} {head[found][0]} were read as the columns' names. "
             "If they are data, put a row of names above them."
         )
     else:
         return None, _start_without_header(head, looks, shape, table)
-    _note_titles(head[:found], table)
-    return (head[found][0], _uncommented(head[found][1], shape)), found + 1
+    header = (head[found][0], _uncommented(head[found][1], shape))
+    first, end = headers.extent(head, found, shape.numeric, shape.width)
+    if end - first > 1:
+        header = (header[0], headers.joined(head[first:end], shape.length, table))
+    _note_titles(head[:first], table)
+    return header, end
 
 
 def _start_without_header(head: list[Row], looks: list[str], shape: Shape, table: Table) -> int:
@@ -113,7 +121,7 @@ def _start_without_header(head: list[Row], looks: list[str], shape: Shape, table
         if adjoins and (count_filled(cells) > 1 or shape.used == 2):
             raise _mismatch(number, count_filled(cells), shape, table)
     _note_titles(head[:start], table)
-    table.warnings.append(
+    table.header_doubt = (
         f"{table.source} has no header, so {table.line_word} {head[start][0]} was read as data and "
         "the columns are called V1, V2, ... To name them, put a row of names on top."
     )
@@ -147,12 +155,6 @@ def _mismatch(number: int, names: int, shape: Shape, table: Table) -> InputError
         f"below have {counted(shape.width, 'cell')}. Give each column one name, and put quotes "
         "around a name or a number that contains the separator."
     )
-
-
-def as_name(cell: object) -> str:
-    """A cell as the name of a column."""
-    name = tidy(f"{cell:.15g}" if isinstance(cell, float) else str(cell))
-    return re.sub(r"^'(.*)'$", r"\1", name)
 
 
 def column_names(header: Row | None, body: list[Row], shape: Shape, table: Table) -> list[str]:

@@ -96,7 +96,9 @@ class Chunk:
 
         Rows have `length` cells, of which all after the first `named` must be empty.
         """
-        marks = {mark for reader in readers.values() if not reader.labels for mark in reader.marks}
+        marks = {
+            mark for reader in readers.values() if reader.is_numeric() for mark in reader.marks
+        }
         mark = min(marks, default="")
         plain = {j for j, reader in readers.items() if reader.is_plain(mark)}
         holes = {hole for j in plain for hole in readers[j].missing_marks}

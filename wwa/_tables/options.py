@@ -49,6 +49,12 @@ class TableOptions:
                 "matrix of covariances. Leave one of the two out."
             )
 
+    def refuse_unused(self, source: str, *, workbook: bool, text: bool) -> None:
+        """Refuse an option that does not apply to this kind of data."""
+        for name, fits, kind in (("sheet", workbook, "workbook"), ("separator", text, "text file")):
+            if getattr(self, name) is not None and not fits:
+                raise InputError(f"{source} is not a {kind}, so leave out {name}= (--{name}).")
+
     @property
     def side(self) -> dict[str, Any]:
         """The arguments that name columns which are read, but are not nodes."""

@@ -9,11 +9,11 @@ from typing import Any
 from wwa._errors import InputError
 from wwa._tables.cells import is_blank
 from wwa._tables.dialect import SEPARATORS, open_text
-from wwa._tables.files import is_workbook, open_file, read_sheets
-from wwa._tables.layout import as_name
+from wwa._tables.files import open_file
 from wwa._tables.lines import Lines, Row
 from wwa._tables.selection import position
-from wwa._tables.table import shown, tidy
+from wwa._tables.sheets import is_workbook, read_sheets
+from wwa._tables.table import as_name, shown, tidy
 
 _HEADINGS = ("source", "from", "node", "var", "name")
 

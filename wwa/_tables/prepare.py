@@ -1,20 +1,22 @@
 """From whatever the user gave to a scatter matrix and its degrees of freedom."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from wwa._errors import InputError
-from wwa._tables import matrices, screening, selection, transforms
-from wwa._tables.files import read_file
-from wwa._tables.frames import has_names, read_array, read_frame
+from wwa._tables import matrices, screening, selection, summaries, transforms, words
+from wwa._tables.dependence import Complete, complete_rows, correlation, dependence_warnings
 from wwa._tables.options import TableOptions
-from wwa._tables.table import Column, Kind, Table, Wanted, counted, shown
+from wwa._tables.reading import as_given, read_table
+from wwa._tables.table import Column, Kind, Table, counted, option, shown
+from wwa._tables.transpose import transposed
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _LARGEST_SQUARES = 1e100  # a sum of squares, and its inverse, must stay below this
 
@@ -45,67 +47,112 @@ class Prepared:
     scale: np.ndarray | None = None
     # Under "rank" and "copula", p × Q: each column's values at the probabilities (k + ½) / Q.
     marginals: np.ndarray | None = None
-    # For `read_rows`, fit for JSON. "levels" and "missing_codes" each map names to lists.
+    # For `read_rows`, fit for JSON. "levels" and "missing_codes" each map names to lists;
+    # "others" lists the columns that are no nodes.
     codings: dict[str, Any] = field(default_factory=dict)
     index: np.ndarray | None = None  # the positions of the rows of `cells` in the table as read
-    # The columns named by covariates, subject and by, with the rows of `cells`, numbered from 0.
-    side: pd.DataFrame = field(default_factory=pd.DataFrame)
+    side_columns: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def side(self) -> "DataFrame":
+        """The columns named by covariates, subject and by, for the rows of `cells`."""
+        from pandas import DataFrame
+
+        return DataFrame(self.side_columns, range(0 if self.cells is None else self.rows))
 
 
 def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Prepared:
     """Read, check and transform an array, a DataFrame or a file. `data` is never changed."""
     options = replace(options or TableOptions(), **fields)
-    n, transform, columns, exclude = options.n, options.transform, options.columns, options.exclude
-    wanted = partial(selection.to_read, columns=columns, exclude=exclude, matrix=n is not None)
-    table = read_table(data, wanted)
-    if n is not None:
-        return _from_matrix(table, n, transform, columns, exclude)
-    matrices.refuse_covariances(table)
-    if table.source or has_names(data):
+    table = read_table(data, options, partial(selection.to_read, options=options))
+    if options.n is not None:
+        return _from_matrix(table, options.n, options)
+    if table.named:
         selection.mark_labels(table)
-    beside = selection.side_names(table.names, options.side)
-    side = pd.DataFrame(
-        {name: table.columns[name].as_given() for name in beside}, range(table.rows)
-    )
-    for name in beside:
-        table.columns[name].kind = Kind.ROW_NAMES
-    kept = selection.select(table, columns, exclude, transform == "copula")
-    kept = [column for column in kept if column.name not in beside]
+    if options.transpose:
+        table = transposed(table)
+        if table.named:
+            selection.mark_labels(table)
+    table.warnings += filter(None, [table.header_doubt])
+    roles = {
+        role: selection.named(given, table.names, role) for role, given in options.side.items()
+    }
+    labels = [*roles.get("subject", []), *roles.get("by", [])]
+    codes = words.interpret(table, options.levels, options.missing_codes, roles.get("subject", []))
+    beside = dict.fromkeys(name for names in roles.values() for name in names)
+    side = {name: as_given(table.columns[name], name in labels) for name in beside}
+    kept = selection.select(table, options, list(side))
     names = [column.name for column in kept]
     values = _stack(kept, table.rows)
-    keep = screening.usable_rows(values, names, table, options.missing == "drop")
-    values = values if keep.all() else np.asfortranarray(values[keep])
-    return replace(
-        _from_rows(table, names, values, transform),
-        index=np.flatnonzero(keep),
-        side=side[keep].reset_index(drop=True),
-        codings={"levels": {c.name: list(c.labels) for c in kept if c.labels}, "missing_codes": {}},
-    )
-
-
-def read_table(data: Any, wanted: Wanted) -> Table:
-    if isinstance(data, str | os.PathLike):
-        table, form = read_file(data, wanted)
-        origin = f" from {table.source} ({form})"
-    else:
-        table = (
-            read_frame(data, wanted, Table([], 0)) if has_names(data) else read_array(data, wanted)
-        )
-        origin = ""
-    size = f"{counted(table.rows, 'row')} and {counted(len(table.names), 'column')}"
-    table.notes.insert(0, f"Read {size}{origin}.")
-    return table
+    index = _usable_rows(values, names, side, table, options.missing == "drop")
+    if len(index) < len(values):
+        values = np.asfortranarray(values[index])
+    side = {name: cells[index] for name, cells in side.items()}
+    covariates = {
+        name: column.values[index]
+        for name in roles.get("covariates", [])
+        if (column := table.columns[name]).kind is Kind.NUMBERS
+        and np.isfinite(column.values[index]).any()
+    }
+    subjects = next((np.asarray(side[name], str) for name in roles.get("subject", [])), None)
+    used = [
+        *kept,
+        *(table.columns[name] for name in side if table.columns[name].kind is Kind.ORDERED),
+    ]
+    codings = {
+        "levels": {column.name: list(column.labels) for column in used if column.labels},
+        "missing_codes": {name: codes[name] for name in [*names, *side] if name in codes},
+        "others": sorted(set(table.names) - set(names)),
+    }
+    analysed = screening.Analysed(values, names, index, table, options, covariates, subjects)
+    return replace(_from_rows(analysed), index=index, side_columns=side, codings=codings)
 
 
 def _stack(columns: list[Column], rows: int) -> np.ndarray:
     """Move the columns into one array, one by one so that a large table is not held twice."""
     values = np.empty((rows, len(columns)), order="F")
     for j, column in enumerate(columns):
-        values[:, j], column.values = column.values, None
+        values[:, j], column.values = column.values, np.empty(0)
     return values
 
 
-def _from_rows(table: Table, names: list[str], values: np.ndarray, transform: str) -> Prepared:
+def _usable_rows(
+    values: np.ndarray, names: list[str], side: dict[str, Any], table: Table, drop: bool
+) -> np.ndarray:
+    """The rows to analyse: not the empty ones, nor a file's summaries, nor those to `drop`."""
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise InputError(
+            f"Column {shown(names[column])} is infinite in {table.place(row)}. Correct the value "
+            f"or mark it as missing, or use {option('exclude', [names[column]])}."
+        )
+    holes = np.isnan(values)
+    keep = ~holes.all(axis=1)
+    if not keep.all():
+        table.notes.append(f"Left out {counted(int((~keep).sum()), 'empty row')}.")
+    if table.source and (rows := [k for k in summaries.at_either_end(values) if keep[k]]):
+        keep[rows] = False
+        places = ", ".join(map(table.place, rows))
+        table.warnings.append(f"Set aside as summaries of the other rows: {places}.")
+    incomplete = holes.any(axis=1)
+    if drop and side:
+        from pandas import DataFrame
+
+        incomplete |= DataFrame(side).isna().any(axis=1).to_numpy()
+    if drop and (count := int((keep & incomplete).sum())):
+        if (total := int(keep.sum())) - count < 2:
+            raise InputError(
+                f'missing="drop" (--missing drop) leaves {total - count} of {total} rows. Use '
+                f'missing="impute" (--missing impute), or leave out columns with many holes, '
+                f"such as {shown(names[holes.sum(axis=0).argmax()])}."
+            )
+        table.notes.append(f"Left out {count} of {total} rows for their missing cells, as asked.")
+        keep &= ~incomplete
+    return np.flatnonzero(keep)
+
+
+def _from_rows(data: screening.Analysed) -> Prepared:
+    values, names, table, transform = data.values, data.names, data.table, data.options.transform
     rows, p = values.shape
     if rows < 2 and transform != "none":
         raise InputError(
@@ -113,13 +160,13 @@ def _from_rows(table: Table, names: list[str], values: np.ndarray, transform: st
             f'transform="{transform}" needs at least two. With transform="none" '
             "(--transform none), a table without rows samples the prior."
         )
-    holes = np.isnan(values)
-    if holes.any():
-        table.warnings += screening.hole_warnings(holes, names)
+    if rows:
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        flat = np.isnan(low), selection.is_flat(low, high) & (rows >= 2)
+        selection.refuse_flat(*([names[j] for j in np.flatnonzero(kind)] for kind in flat))
     if rows >= 2:
-        screening.check_varying(values, names)
-        table.warnings += screening.value_warnings(values, names, transform)
-    linear = _complete_scatter(values, ~holes.any(axis=1))
+        table.warnings += screening.screen(data)
+    complete, holes = complete_rows(values), int(np.isnan(values).sum())
 
     with np.errstate(over="ignore", invalid="ignore"):
         way_back = transforms.way_back(values, transform)
@@ -128,48 +175,50 @@ def _from_rows(table: Table, names: list[str], values: np.ndarray, transform: st
         scatter = transforms.scatter_of(scores)
     _check_scale(scatter if rows >= 2 else scatter + np.eye(p), names)
     if rows >= 2:
-        table.warnings += screening.dependence_warnings(scatter, rows, names, linear)
+        table.warnings += dependence_warnings(scatter, rows, names, complete)
     table.notes.append(f"Analysed {counted(rows, 'row')} of {p} variables.")
-    latent = transform == "copula" or holes.any()
-    cells = np.ascontiguousarray(values) if latent else values
-    return _prepared(
-        table,
-        names,
-        scatter,
-        rows,
-        transform,
-        missing_cells=int(holes.sum()),
-        values=cells if latent else None,
-        cells=cells,
-        **way_back,
+    latent = np.ascontiguousarray(values) if transform == "copula" or holes else None
+    cells = values if latent is None else latent
+    more = {"missing_cells": holes, "values": latent, "cells": cells, **way_back}
+    return _prepared(table, names, scatter, rows, transform, **more)
+
+
+def _from_matrix(table: Table, n: int, options: TableOptions) -> Prepared:
+    square = matrices.covariances(table)
+    table.warnings += filter(None, [table.header_doubt])
+    table.warnings += [
+        c.doubt for c in table.columns.values() if c.doubt and c.name in square.names
+    ]
+    # What is no variable, such as a column of means, may be named in `exclude` all the same.
+    table.columns = {name: Column(name, Kind.NUMBERS, np.empty(0)) for name in square.names}
+    others = list(
+        dict.fromkeys(n for n in [*table.names, *square.extras] if n not in table.columns)
     )
-
-
-def _complete_scatter(values: np.ndarray, complete: np.ndarray) -> tuple[np.ndarray, int]:
-    """The scatter matrix of the standardised complete rows, and their number."""
-    p, count = values.shape[1], int(complete.sum())
-    scatter = np.zeros((p, p))
-    if count > p:
-        rows = np.compress(complete, values.T, axis=1).T
-        scatter = transforms.scatter_of(transforms.apply(rows, "standardize"))
-    return scatter, count
-
-
-def _from_matrix(table: Table, n: int, transform: str, columns: Any, exclude: Any) -> Prepared:
-    variables, matrix = matrices.covariances(table)
-    for name in set(table.names) - set(variables):
-        table.columns[name] = Column(name, Kind.ROW_NAMES, None)
-    names = [column.name for column in selection.select(table, columns, exclude, False)]
-    kept = [variables.index(name) for name in names]
-    matrix = matrices.checked_covariances(matrix[np.ix_(kept, kept)], names)
-    scatter = (n - 1) * (screening.correlation(matrix) if transform == "standardize" else matrix)
+    exclude = (
+        []
+        if options.exclude is None
+        else selection.named(options.exclude, [*square.names, *others], "exclude")
+    )
+    table.names = square.names
+    options = replace(options, exclude=[name for name in exclude if name in table.columns])
+    names = [column.name for column in selection.select(table, options)]
+    kept = [square.names.index(name) for name in names]
+    matrix = matrices.checked_covariances(square.entries[np.ix_(kept, kept)], names, table)
+    standardize, p = options.transform == "standardize", len(names)
+    scatter = (n - 1) * (correlation(matrix) if standardize else matrix)
     scatter = (scatter + scatter.T) / 2
     _check_scale(scatter, names)
-    table.warnings += screening.dependence_warnings(scatter, n, names, (scatter, n))
-    kind = "correlations" if np.allclose(np.diag(matrix), 1) else "covariances (divisor n - 1)"
-    table.notes.append(f"Analysed the {kind} of {len(names)} variables in {n} observations.")
-    scale = np.sqrt(np.diag(matrix)) if transform == "standardize" else np.ones(len(names))
-    return _prepared(table, names, scatter, n, transform, location=0 * scale, scale=scale)
+    exact = Complete(scatter, n, np.sqrt(np.diag(matrix)), np.zeros(p))
+    table.warnings += dependence_warnings(scatter, n, names, exact)
+    unit = np.allclose(np.diag(matrix), 1)
+    kind = "correlations" if unit else "covariances (divisor n - 1)"
+    table.notes.append(f"Analysed the {kind} of {p} variables in {n} observations.")
+    mean, sd = matrices.moments(square, kept)
+    scale = sd if unit and sd is not None else exact.sd if standardize else np.ones(p)
+    location = np.zeros(p) if mean is None else mean
+    codings = {"levels": {}, "missing_codes": {}, "others": sorted(set(square.names) - set(names))}
+    more = {"location": location, "scale": scale, "codings": codings}
+    return _prepared(table, names, scatter, n, options.transform, **more)
 
 
 def _check_scale(scatter: np.ndarray, names: Sequence[str]) -> None:
@@ -183,10 +232,10 @@ def _check_scale(scatter: np.ndarray, names: Sequence[str]) -> None:
 
 
 def _prepared(
-    table: Table, names: list[str], scatter: np.ndarray, rows: int, transform: str, **latent: Any
+    table: Table, names: list[str], scatter: np.ndarray, rows: int, transform: str, **more: Any
 ) -> Prepared:
     n = float(rows - transforms.COST[transform])
     notes, warnings = tuple(table.notes), tuple(table.warnings)
     return Prepared(
-        tuple(names), scatter, n, rows, transform, table.source, notes, warnings, **latent
+        tuple(names), scatter, n, rows, transform, table.source, notes, warnings, **more
     )

@@ -1,195 +1,261 @@
-"""What the numbers must satisfy, and what the user should know about them."""
+"""What the user should know about the numbers: a list of independent checks, each with its text."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from wwa._errors import InputError
-from wwa._tables.table import Table, counted, listed, option, shown
+from wwa._tables import summaries
+from wwa._tables.codes import code_warnings
+from wwa._tables.dependence import LOG_RATIOS
+from wwa._tables.options import TableOptions
+from wwa._tables.table import Kind, Table, counted, listed, option, shown
+from wwa._tables.transpose import sign_of_variables_in_rows
 
 _FEW_VALUES = 10
-_MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
-_UNEXPLAINED = 1e-7  # share of a column's variance below which the others determine it
+_SAMPLE = 5000  # rows that are enough for a check of the whole table
 
 
-def usable_rows(values: np.ndarray, names: Sequence[str], table: Table, drop: bool) -> np.ndarray:
-    """Which rows to analyse: not the empty ones, nor a total, nor with `drop` the incomplete."""
-    if np.isinf(values).any():
-        row, column = np.argwhere(np.isinf(values))[0]
-        raise InputError(
-            f"Column {shown(names[column])} is infinite in {table.place(row)}. Correct the value "
-            f"or mark it as missing, or use {option('exclude', [names[column]])}."
-        )
-    holes = np.isnan(values)
-    if len(values) and (empty := [names[j] for j in np.flatnonzero(holes.all(axis=0)).tolist()]):
-        raise InputError(
-            f"Empty {'column' if len(empty) == 1 else 'columns'}: {listed(empty)}. "
-            f"Fill in the values, or use {option('exclude', empty)}."
-        )
-    keep = ~holes.all(axis=1)
-    if not keep.all():
-        table.notes.append(f"Left out {counted(int((~keep).sum()), 'empty row')}.")
-    if table.source and _ends_in_total(values):
-        keep[-1] = False
-        table.warnings.append(f"Set aside {table.place(len(values) - 1)}: it sums the rows above.")
-    if drop and (incomplete := keep & holes.any(axis=1)).any():
-        count, total = int(incomplete.sum()), int(keep.sum())
-        if total - count < 2:
-            raise InputError(
-                f'missing="drop" (--missing drop) leaves {total - count} of {total} rows. Use '
-                f'missing="impute" (--missing impute), or leave out columns with many holes, '
-                f"such as {shown(names[holes.sum(axis=0).argmax()])}."
-            )
-        table.notes.append(f"Left out {count} of {total} rows for their missing cells, as asked.")
-        keep &= ~incomplete
-    return keep
+class Analysed(NamedTuple):
+    """The cells that are about to be analysed, in their original units."""
+
+    values: np.ndarray
+    names: list[str]
+    index: np.ndarray  # the rows' positions in `table`
+    table: Table
+    options: TableOptions
+    covariates: dict[str, np.ndarray]  # those that are numbers
+    subjects: np.ndarray | None
+
+    def columns(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each name, with the values that are not missing."""
+        for name, column in zip(self.names, self.values.T, strict=True):
+            yield name, column[~np.isnan(column)]
 
 
-def _ends_in_total(values: np.ndarray) -> bool:
-    if len(values) < 6:
-        return False
-    with np.errstate(over="ignore"):
-        return all(
-            np.isclose(np.nansum(column[:-1]), column[-1], rtol=1e-6, atol=0)
-            and np.count_nonzero(column) > 2
-            for column in values.T
-        )
-
-
-def check_varying(values: np.ndarray, names: Sequence[str]) -> None:
-    """Refuse columns that are constant, up to rounding."""
-    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-    flat = high / 2 - low / 2 <= np.finfo(float).eps * np.maximum(abs(low), abs(high))
-    refuse_constant([names[j] for j in np.flatnonzero(flat).tolist()])
-
-
-def refuse_constant(names: Sequence[str]) -> None:
-    """Name these constant columns, if there are any."""
-    if names:
-        raise InputError(
-            f"Constant {'column' if len(names) == 1 else 'columns'}: {listed(names)}. What does "
-            "not vary in the rows analysed has no place in a network: "
-            f"use {option('exclude', names)}."
-        )
-
-
-def hole_warnings(holes: np.ndarray, names: Sequence[str]) -> list[str]:
+def holes(data: Analysed) -> Iterator[str]:
     """How many cells are imputed, and which pairs of columns are never seen together."""
-    counts, rows = holes.sum(axis=0), counted(holes.any(axis=1).sum(), "row")
-    warnings = [
-        f"Missing: {counts.sum()} of {holes.size} cells, in {rows}, "
+    missing, names = np.isnan(data.values), data.names
+    if not (counts := missing.sum(axis=0)).any():
+        return
+    yield (
+        f"Missing: {counts.sum()} of {missing.size} cells, in "
+        f"{counted(missing.any(axis=1).sum(), 'row')}, "
         f"most in {shown(names[counts.argmax()])} ({counts.max()}). They are imputed within the "
         'chain, as missing at random; missing="drop" (--missing drop) leaves their rows out.'
-    ]
-    seen = (~holes).astype(np.float32)
+    )
+    seen = (~missing).astype(np.float32)
     if len(apart := np.argwhere(np.triu(seen.T @ seen == 0))):
         i, j = apart[0]
-        warnings.append(
+        yield (
             f"No row has both {shown(names[i])} and {shown(names[j])} "
             f"({counted(len(apart), 'such pair')} in all), so the data say little about their edge."
         )
-    return warnings
 
 
-def value_warnings(values: np.ndarray, names: Sequence[str], transform: str) -> list[str]:
-    """Signs that the values are not what the transform takes them for."""
-    coarse, coded, off_centre = [], {}, []
-    for name, column in zip(names, values.T, strict=True):
-        seen = column[~np.isnan(column)]
-        few = min(_FEW_VALUES, len(seen) / 4)
-        if len(np.unique(seen[:1000])) <= few and len(np.unique(seen)) <= few:
-            coarse.append(name)
-        if (code := _missing_code(seen)) is not None:
-            coded[name] = code
-        if transform == "none" and len(seen) > 20:
-            scaled = seen / abs(seen).max()
-            if abs(scaled.mean()) > 2 * scaled.std():
-                off_centre.append(name)
-    warnings = []
-    if coarse and transform != "copula":
-        warnings.append(
+def error_cells(data: Analysed) -> Iterator[str]:
+    """Formulas that failed in the spreadsheet."""
+    if spoilt := [c for name in data.names if (c := data.table.columns[name]).errors]:
+        errors = sum((column.errors for column in spoilt), start=Counter[str]())
+        yield (
+            f"Read as missing: {counted(errors.total(), 'error cell')} of a spreadsheet "
+            f"({listed(list(errors))}), in {listed([column.name for column in spoilt])}. Such "
+            "cells are seldom missing at random: correct their formulas, or empty them."
+        )
+
+
+def numbered_answers(data: Analysed) -> Iterator[str]:
+    """Cells such as "4 - Agree" may as well be "2 - South"."""
+    if found := [c for name in data.names if (c := data.table.columns[name]).answer]:
+        yield (
+            f"Answers such as {shown(found[0].answer)} were read as their numbers, in "
+            f"{listed([column.name for column in found], 12)}. Leave out any column whose answers "
+            "have no order, with exclude= (--exclude)."
+        )
+
+
+def few_values(data: Analysed) -> Iterator[str]:
+    """Ratings under a Gaussian model."""
+    if data.options.transform == "copula":
+        return
+    coarse = [
+        name
+        for name, x in data.columns()
+        if len(np.unique(x[:1000])) <= (few := min(_FEW_VALUES, len(x) / 4))
+        and len(np.unique(x)) <= few
+    ]
+    if coarse:
+        yield (
             f"At most {_FEW_VALUES} distinct values in {counted(len(coarse), 'column')}: "
             f"{listed(coarse, 5)}. A Gaussian model can show false edges between such columns; "
             'transform="copula" (--transform copula) is made for them.'
         )
-    if coded:
-        codes = " or ".join(map(str, sorted(set(coded.values()))))
-        warnings.append(
-            f"In {listed(list(coded))}, {codes} lies far from all other values, and was analysed "
-            "as a number. If it stands for a missing value, empty those cells."
-        )
-    if off_centre:
-        warnings.append(
+
+
+def missing_codes(data: Analysed) -> Iterator[str]:
+    """Codes for a missing answer."""
+    columns = dict(zip(data.names, data.values.T, strict=True)) | data.covariates
+    return code_warnings(columns, {name: data.table.columns[name].meanings for name in columns})
+
+
+def off_centre(data: Analysed) -> Iterator[str]:
+    """A mean that is not zero, where it is taken to be."""
+    if data.options.transform != "none":
+        return
+    scaled = ((name, x / abs(x).max()) for name, x in data.columns() if len(x) > 20)
+    if names := [name for name, x in scaled if abs(x.mean()) > 2 * x.std()]:
+        yield (
             f'transform="none" (--transform none) assumes a mean of zero, which is far from true '
-            f'of {listed(off_centre, 5)}. "center" or "standardize" removes the mean.'
+            f'of {listed(names, 5)}. "center" or "standardize" removes the mean.'
         )
-    return warnings
 
 
-def _missing_code(seen: np.ndarray) -> int | None:
-    for extreme in (seen.min(), seen.max()):
-        if extreme in _MISSING_CODES and len(rest := seen[seen != extreme]) >= 5:
-            only_negative = extreme < 0 <= rest.min()
-            if only_negative or abs(rest - extreme).min() > 2 * np.ptp(rest) > 0:
-                return int(extreme)
-    return None
-
-
-def dependence_warnings(
-    scatter: np.ndarray, rows: int, names: Sequence[str], complete: tuple[np.ndarray, int]
-) -> list[str]:
-    """Name duplicate and collinear columns.
-
-    Duplicates are sought in `scatter`, which is of all `rows`. Linear relations are sought in
-    `complete`: the scatter matrix of the complete rows, before any ranking, and their number.
-    """
-    warnings = []
-    same = np.triu(abs(correlation(scatter)) > 1 - _UNEXPLAINED / 2, 1) & (rows >= 5)
-    copies = np.flatnonzero(same.any(axis=0)).tolist()
-    if copies:
-        pairs = [
-            f"{shown(names[j])} repeats {shown(names[int(same[:, j].argmax())])}" for j in copies
-        ]
-        warnings.append(
-            f"Duplicate columns, up to their scale: {'; '.join(pairs[:20])}"
-            f"{'; ...' if len(pairs) > 20 else ''}. A copy hides the other edges of its original: "
-            f"use {option('exclude', [names[j] for j in copies])}."
+def summary_rows(data: Analysed) -> Iterator[str]:
+    """Summaries that were not set aside: those in memory, and subtotals among the rows."""
+    table = data.table
+    rows = [] if table.source else list(data.index[summaries.at_either_end(data.values)])
+    first = table.columns.get(table.names[0])
+    labels = table.row_labels
+    if not labels and first and not first.numeric and any(map(summaries.names_group, first.words)):
+        labels = first.texts()
+    if labels and not rows:
+        marked = [k for k, row in enumerate(data.index) if summaries.names_group(labels[row])]
+        rows = list(data.index[summaries.of_groups(data.values, marked)])
+    if rows:
+        places = ", ".join(table.place(row) for row in rows[:8])
+        yield (
+            f"Analysed as observations, but equal to a sum, a mean or the like of other rows: "
+            f"{places}{', ...' if len(rows) > 8 else ''}. Delete any row that is a summary."
         )
-    linear, complete_rows = complete
-    others = np.setdiff1d(np.flatnonzero(np.diag(linear) > 0), copies)
-    # With fewer rows than this, columns determine each other whatever the data.
-    if complete_rows >= len(others) + 5:
-        relations = _linear_relations(correlation(linear[np.ix_(others, others)]))
-        if determined := [names[others[j]] for j in relations]:
-            examples = "; ".join(
-                f"{shown(names[others[j]])} from {listed([names[k] for k in others[parts]], 4)}"
-                for j, parts in list(relations.items())[:6]
+
+
+def variables_in_rows(data: Analysed) -> Iterator[str]:
+    """Genes in rows, and the like."""
+    if sign := sign_of_variables_in_rows(data.table, data.names, data.values):
+        yield (
+            f"The variables may be in the rows: {sign}. The network is one of the columns; for "
+            "one of the rows, use transpose=True (--transpose)."
+        )
+
+
+def constant_sum(data: Analysed) -> Iterator[str]:
+    """Shares of a whole. Unlike collinearity, this shows in fewer rows than columns too."""
+    rows = data.values[:_SAMPLE][~np.isnan(data.values[:_SAMPLE]).any(axis=1)]
+    if len(rows) < 5 or rows.shape[1] < 3 or rows.min() < 0:
+        return
+    sums, total = rows.sum(axis=1), np.median(rows.sum(axis=1))
+    slack = summaries.last_digit(rows[:200]).min(axis=0).sum() + 1e-6 * total
+    whole = any(np.allclose(sums, target, rtol=0.05) for target in (1, 100))
+    spread = sums.std() / np.sqrt(rows.var(axis=0).sum())
+    if (whole or np.ptp(sums) <= slack) and spread < (0.25 if len(rows) >= 12 else 0.05):
+        yield (
+            f"The rows sum to a constant, about {total:.3g}, which alone joins every column to "
+            f"every other. {LOG_RATIOS}"
+        )
+
+
+def serial_dependence(data: Analysed) -> Iterator[str]:
+    """Time series, in which rows two apart differ more than neighbours do. Sorted rows do not."""
+    x = data.values[:_SAMPLE]
+    if data.options.lags or len(x) < 20:
+        return
+    x = x / np.fmax.reduce(abs(x), axis=0)
+    who = np.zeros(len(x)) if data.subjects is None else data.subjects[:_SAMPLE]
+    one, two = (abs(x[k:] - x[:-k])[who[k:] == who[:-k]] for k in (1, 2))
+    lag_one = 1 - _mean(one**2) / 2 / _mean((x - _mean(x)) ** 2)
+    # For an autoregression this is the autocorrelation too, but a slow drift does not raise it.
+    growth = (_mean(two) / _mean(one)) ** 2 - 1
+    keys, sums = _sort_keys(x), np.nansum(data.values[:_SAMPLE], axis=1, keepdims=True)
+    errors = 7 if keys.any() or _sort_keys(sums.round(9)).any() else 3
+    serial = (lag_one > 0.5) & (growth > max(0.25, errors / np.sqrt(len(x)))) & ~keys
+    if serial.sum() >= max(2, x.shape[1] / 4):
+        yield (
+            f"Rows depend on the rows before them, in {counted(serial.sum(), 'column')} such as "
+            f"{listed([data.names[j] for j in np.flatnonzero(serial)[:3]])} (median lag-1 "
+            f"autocorrelation {np.median(lag_one[serial]):.2f}), and that makes false edges. For "
+            "a time series use lags=1 (--lags 1), or analyse the differences between rows."
+        )
+
+
+def _mean(x: np.ndarray) -> np.ndarray:
+    return np.nansum(x, axis=0) / (~np.isnan(x)).sum(axis=0)
+
+
+def _sort_keys(x: np.ndarray) -> np.ndarray:
+    """The columns by which the rows are sorted. Many that only rise are a trend instead."""
+    steps, keys = np.nan_to_num(np.diff(x, axis=0)), np.zeros(x.shape[1], bool)
+    while len(steps) >= 10:
+        found = ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)) & ~keys
+        if not found.any() or (found.sum() > 2 and steps[:, found].all(axis=0).sum() > 2):
+            break
+        keys |= found
+        steps = steps[~steps[:, found].any(axis=1)]
+    return keys
+
+
+def identifiers(data: Analysed) -> Iterator[str]:
+    """Columns that number the rows, whatever they are called."""
+    x = data.values[:_SAMPLE]
+    if data.options.columns is not None:
+        return
+    found = []
+    for j in np.flatnonzero((x % 1 == 0).all(axis=0) & (x >= 0).all(axis=0)):
+        # In a long table each identifier stands in a run of rows.
+        run = max(int((x[:, j] != x[0, j]).argmax()), 1) if j == 0 else 1
+        ids = x[::run, j]
+        gaps = np.diff(np.sort(ids))
+        if len(ids) < 10 or not gaps.all() or (np.repeat(ids, run)[: len(x)] != x[:, j]).any():
+            continue
+        # Measurements that lay this close would have ties.
+        dense = len(ids) > 8 * np.median(gaps)
+        narrow = ids.min() >= 10_000 and np.ptp(ids) < ids.min() / 10
+        leads = j == 0 and bool((np.diff(ids) > 0).all())
+        even = gaps.mean() < 3 * np.median(gaps) and (len(ids) >= 20 or ids.min() > 100)
+        if (leads and (dense or narrow)) or ((dense or (leads and even)) and _unrelated(x, j)):
+            found.append(data.names[j])
+    if 0 < len(found) <= min(2, len(data.names) / 3):
+        yield (
+            f"{listed(found)} may be an identifier: whole numbers, a different one for each row "
+            f"or run of rows. It was analysed; to leave it out, use {option('exclude', found)}."
+        )
+
+
+def _unrelated(x: np.ndarray, j: int) -> bool:
+    z = np.nan_to_num((x - _mean(x)) / np.sqrt(_mean((x - _mean(x)) ** 2)))
+    others = np.delete(z.T @ z[:, j], j) / len(x)
+    return bool(abs(others).max() < max(0.2, np.sqrt(2 * np.log(10 * len(others)) / len(x))))
+
+
+def numeric_row_names(data: Analysed) -> Iterator[str]:
+    """A first column without a name, whose numbers cannot be names."""
+    for column in data.table.columns.values():
+        x, unnamed = column.values[:_SAMPLE], column.kind is Kind.ROW_NAMES
+        aside = unnamed and not column.words and data.options.columns is None
+        if aside and np.isfinite(x).all() and len(np.unique(x)) < 0.75 * len(x):
+            yield (
+                f"Set aside {shown(column.name)}, a leading column without a name, as row names, "
+                "though its numbers repeat. If it is a variable, name it in the header."
             )
-            warnings.append(
-                f"Collinear columns: earlier ones determine {listed(determined)} ({examples}). "
-                "Their edges reflect arithmetic, and the chains may mix slowly: "
-                f"use {option('exclude', determined)}."
-            )
-    return warnings
 
 
-def correlation(scatter: np.ndarray) -> np.ndarray:
-    """The matrix scaled to a unit diagonal."""
-    scale = np.sqrt(np.diag(scatter))
-    return scatter / scale / scale[:, None]
+CHECKS: list[Callable[[Analysed], Iterator[str]]] = [
+    variables_in_rows,
+    summary_rows,
+    error_cells,
+    holes,
+    numbered_answers,
+    few_values,
+    missing_codes,
+    off_centre,
+    identifiers,
+    numeric_row_names,
+    constant_sum,
+    serial_dependence,
+]
 
 
-def _linear_relations(matrix: np.ndarray) -> dict[int, np.ndarray]:
-    """For each column that earlier ones determine, the positions of those that it needs."""
-    relations = {}
-    # Row k holds the weights of the k-th column's standardised residual on those before it.
-    residuals = np.zeros_like(matrix)
-    for j in range(len(matrix)):
-        loadings = residuals[:j, :j] @ matrix[j, :j]
-        weights = loadings @ residuals[:j, :j]
-        unexplained = 1 - loadings @ loadings
-        if unexplained < _UNEXPLAINED:
-            relations[j] = np.flatnonzero(abs(weights) > 1e-3)
-        else:
-            residuals[j, : j + 1] = np.append(-weights, 1) / np.sqrt(unexplained)
-    return relations
+def screen(data: Analysed) -> list[str]:
+    """The warnings of all checks."""
+    with np.errstate(all="ignore"):
+        return [text for check in CHECKS for text in check(data)]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wwa._errors import InputError
+from wwa._tables.options import TableOptions
 from wwa._tables.table import Column, Kind, Table, counted, listed, option, shown, tidy
 
 MAX_COLUMNS = 2000
@@ -40,7 +41,7 @@ def position(item: Any, names: Sequence[str], where: str) -> int:
     )
 
 
-def _named(choice: Any, names: Sequence[str], argument: str) -> list[str]:
+def named(choice: Any, names: Sequence[str], argument: str) -> list[str]:
     """The names in a list, or in one string with commas between them."""
     items = choice if isinstance(choice, Iterable) and not isinstance(choice, str) else [choice]
     known, result = set(names), []
@@ -52,42 +53,42 @@ def _named(choice: Any, names: Sequence[str], argument: str) -> list[str]:
             length = next((k for k in runs if ",".join(parts[:k]).strip() in known), 1)
             part = ",".join(parts[:length]) if length > 1 else parts[0]
             if str(part).strip():
-                result.append(names[position(part, names, f"{argument}= (--{argument})")])
+                result.append(
+                    names[position(part, names, f"{argument}= (--{argument.replace('_', '-')})")]
+                )
             parts = parts[length:]
     return list(dict.fromkeys(result))
 
 
-def side_names(names: Sequence[str], side: dict[str, Any]) -> list[str]:
-    """The columns that are read beside the nodes."""
-    found = (name for argument, choice in side.items() for name in _named(choice, names, argument))
-    return list(dict.fromkeys(found))
-
-
 def chosen(names: Sequence[str], columns: Any, exclude: Any) -> list[str]:
     """The names that `columns` and `exclude` leave, in the order of `columns`."""
-    excluded = set() if exclude is None else set(_named(exclude, names, "exclude"))
-    kept = names if columns is None else _named(columns, names, "columns")
+    excluded = set() if exclude is None else set(named(exclude, names, "exclude"))
+    kept = names if columns is None else named(columns, names, "columns")
     return [name for name in kept if name not in excluded]
 
 
-def to_read(names: Sequence[str], columns: Any, exclude: Any, matrix: bool) -> Sequence[int]:
+def to_read(names: Sequence[str], options: TableOptions) -> Sequence[int]:
     """All positions, so that a covariance matrix can be seen; of a wide table only the chosen."""
-    kept = set(chosen(names, columns, exclude))
+    if options.n is not None:
+        check_size(len(names), _LABEL_COLUMNS)
+    if options.n is not None or options.transpose:
+        return range(len(names))
+    kept = set(chosen(names, options.columns, options.exclude))
+    kept.update(*(named(choice, names, argument) for argument, choice in options.side.items()))
     if len(names) <= MAX_COLUMNS + _LABEL_COLUMNS:
         return range(len(names))
-    if matrix or len(kept) > MAX_COLUMNS + _LABEL_COLUMNS:
-        check_size(len(names if matrix else kept))
+    check_size(len(kept), _LABEL_COLUMNS)
     return [j for j, name in enumerate(names) if name in kept]
 
 
-def check_size(p: int) -> None:
+def check_size(p: int, spare: int = 0) -> None:
     """Refuse more variables than a run can hold."""
-    if p > MAX_COLUMNS:
+    if p > MAX_COLUMNS + spare:
         raise InputError(
             f"The table has {p} columns, and the limit is {MAX_COLUMNS}: a run with four chains "
             f"would need about {(p / 1000) ** 2:,.0f} GB of memory. Rows must be observations and "
-            "columns variables, so the table may need to be transposed. Otherwise choose fewer "
-            "with columns= (--columns)."
+            "columns variables, so the table may need to be transposed (--transpose). Otherwise "
+            "choose fewer with columns= (--columns)."
         )
 
 
@@ -105,7 +106,7 @@ def _label_kind(column: Column) -> Kind | None:
         return Kind.ROW_NAMES
     if _DATE.fullmatch(name):
         return Kind.DATES
-    if column.values is None or column.fault:
+    if column.fault or column.kind is Kind.TEXT or set(column.words) - {"None"}:
         return Kind.IDENTIFIERS if _IDENTIFIER.fullmatch(name) else None
     values = column.values[np.isfinite(column.values)]
     if not len(values) or np.any(values != np.round(values)):
@@ -117,26 +118,31 @@ def _label_kind(column: Column) -> Kind | None:
     return Kind.IDENTIFIERS if counts_rows or named else None
 
 
-def select(table: Table, columns: Any, exclude: Any, copula: bool) -> list[Column]:
+def select(table: Table, options: TableOptions, side: Sequence[str] = ()) -> list[Column]:
     """The columns to analyse. The table is told what was set aside, and why."""
-    names = chosen(table.names, columns, exclude)
-    asked = set(names)
+    names = chosen(table.names, options.columns, options.exclude)
+    asked = {*names, *side}
     if unchosen := [name for name in table.names if name not in asked]:
         count = counted(len(unchosen), "column")
         table.notes.append(f"Left out {count} as asked: {listed(unchosen, 20)}.")
-    usable = {Kind.NUMBERS, Kind.ORDERED, *([Kind.TWO_LABELS] if copula else [])}
-    candidates = [table.columns[name] for name in names]
-    kept = [c for c in candidates if columns is not None or c.kind in usable]
-    aside = [c for c in candidates if columns is None and c.kind not in usable]
+    usable = {Kind.NUMBERS, Kind.ORDERED, *([Kind.TWO_LABELS] * (options.transform == "copula"))}
+    candidates = [table.columns[name] for name in names if name not in side]
+    by_default = options.columns is None
+    flat = {c.name: _flatness(c) for c in candidates if c.kind in usable or not by_default}
+    if by_default and table.named:
+        for column in candidates:
+            column.kind = flat.pop(column.name, None) or column.kind
+    kept = [c for c in candidates if not by_default or c.kind in usable]
     check_size(len(kept))
     for column in kept:
         _check_usable(column, table)
-    reasons = _set_aside(aside, table)
+    refuse_flat(*([name for name in flat if flat[name] is k] for k in (Kind.EMPTY, Kind.CONSTANT)))
+    reasons = _set_aside([c for c in candidates if by_default and c.kind not in usable], table)
     if len(kept) < 2:
         found = f"only {shown(kept[0].name)}" if kept else "none"
         raise InputError(
             f"A network needs at least two columns of numbers, and {table.source or 'data'} has "
-            f"{found}{' left' if unchosen else ''}. "
+            f"{found}{' left' if unchosen or side else ''}. "
             + (
                 " ".join(reasons)
                 or "Give a row for each observation and a column for each variable."
@@ -145,14 +151,43 @@ def select(table: Table, columns: Any, exclude: Any, copula: bool) -> list[Colum
     return kept
 
 
+def _flatness(column: Column) -> Kind | None:
+    """Whether a column is empty, or constant up to rounding."""
+    if column.fault or not column.numeric or len(column.values) < 2:
+        return None
+    low, high = np.fmin.reduce(column.values), np.fmax.reduce(column.values)
+    return Kind.EMPTY if np.isnan(low) else Kind.CONSTANT if is_flat(low, high) else None
+
+
+def is_flat(low: Any, high: Any) -> Any:
+    """Whether the least and the greatest value differ by no more than rounding."""
+    with np.errstate(invalid="ignore"):
+        width, size = high / 2 - low / 2, np.maximum(abs(low), abs(high))
+    return (width <= np.finfo(float).eps * size) & np.isfinite(size)
+
+
+def refuse_flat(empty: Sequence[str], constant: Sequence[str]) -> None:
+    """Name these empty and constant columns, if there are any."""
+    found = [
+        f"{what} {'column' if len(names) == 1 else 'columns'}: {listed(names)}."
+        for what, names in (("Empty", empty), ("Constant", constant))
+        if names
+    ]
+    if found:
+        raise InputError(
+            f"{' '.join(found)} What does not vary in the rows analysed has no place in a "
+            f"network: use {option('exclude', [*empty, *constant])}."
+        )
+
+
 def _check_usable(column: Column, table: Table) -> None:
     leave_out = option("exclude", [column.name])
     if column.fault:
         raise InputError(f"{column.fault}, or leave the column out with {leave_out}.")
-    if column.values is None:
+    if not column.numeric:
         raise InputError(
             f"Column {shown(column.name)} holds {column.kind.value}, which cannot be analysed. "
-            f"If they have an order, code them as numbers; otherwise use {leave_out}."
+            f"If they have an order, give it with levels= (--levels); otherwise use {leave_out}."
         )
     if column.doubt:
         table.warnings.append(column.doubt)
@@ -167,7 +202,10 @@ def _set_aside(columns: list[Column], table: Table) -> list[str]:
     cures = {
         Kind.TWO_LABELS: 'transform="copula" (--transform copula) or columns= (--columns) takes '
         "such a column in, coded 0 and 1.",
-        Kind.TEXT: "Categories that have an order can be coded as numbers.",
+        Kind.TEXT: "If answers have an order, give it with levels= (--levels).",
+        Kind.EMPTY: "What does not vary has no place in a network.",
+        Kind.CONSTANT: "What does not vary has no place in a network.",
+        Kind.BESIDE: "If one is a variable, name it in columns= (--columns).",
         Kind.DATES: "To analyse a date, give it as a number and name it in columns= (--columns).",
         Kind.IDENTIFIERS: "If one is a measurement, name it in columns= (--columns).",
     }

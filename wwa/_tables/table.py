@@ -2,6 +2,7 @@
 
 import shlex
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
@@ -11,6 +12,11 @@ import numpy as np
 
 # Given all the names, before any value is read: the positions of the columns to read.
 Wanted = Callable[[Sequence[str]], Sequence[int]]
+
+
+def every(names: Sequence[str]) -> Sequence[int]:
+    """Want all columns."""
+    return range(len(names))
 
 
 class Kind(Enum):
@@ -23,6 +29,9 @@ class Kind(Enum):
     DATES = "dates or times"
     IDENTIFIERS = "identifiers"
     ROW_NAMES = "row names"
+    BESIDE = "cells beside the table"
+    EMPTY = "empty cells"
+    CONSTANT = "one constant value"
 
 
 @dataclass
@@ -31,15 +40,30 @@ class Column:
 
     name: str
     kind: Kind
-    values: np.ndarray | None  # NaN for holes; None if the column has no reading as numbers
+    values: np.ndarray  # NaN where a cell has no reading as a number
+    words: list[str] = field(default_factory=list)  # the distinct cells that are not numbers,
+    codes: np.ndarray | None = None  # and for each row the position of its cell among them, or -1
     labels: tuple[str, ...] = ()  # what the values 0, 1, ... stand for
+    meanings: dict[float, str] = field(default_factory=dict)  # what the source says of a value
     fault: str | None = None
     doubt: str | None = None
-    given: Any = None  # the cells, unless they are `values`
+    numeric: bool = True  # whether `values` stands for the column
+    categorical: bool = False  # whether its source has settled what its words mean
+    answer: str | None = None  # a cell such as "4 - Agree", if it has such
+    errors: Counter[str] = field(default_factory=Counter)  # cells such as #DIV/0!
+    given: Any = None  # the column of a DataFrame, if it has a type of its own
 
-    def as_given(self) -> Any:
-        """The cells, as numbers if they are numbers."""
-        return self.values if self.given is None else self.given
+    def has_word(self) -> np.ndarray:
+        """For each row, whether its cell is among `words`."""
+        return np.zeros(len(self.values), bool) if self.codes is None else self.codes >= 0
+
+    def texts(self) -> list[str]:
+        """Each cell as text, which is empty for a hole."""
+        codes = [-1] * len(self.values) if self.codes is None else self.codes.tolist()
+        return [
+            tidy(self.words[code]) if code >= 0 else "" if value != value else f"{value:.15g}"
+            for code, value in zip(codes, self.values.tolist(), strict=True)
+        ]
 
 
 @dataclass
@@ -52,12 +76,19 @@ class Table:
     source: str | None = None
     lines: np.ndarray | None = None  # for each row, its number in the file
     line_word: str = "line"
+    named: bool = True  # False for an array, all of whose columns of numbers are analysed
+    semicolons: bool = False
     has_header: bool = True
+    header_doubt: str | None = None  # a warning, unless the names are then found elsewhere
+    row_labels: list[str] | None = None  # the index of a DataFrame, if it is text
+    transposed: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def place(self, row: int) -> str:
         """Where the user finds a row."""
+        if self.transposed and self.row_labels:
+            return f"the observation {shown(self.row_labels[row])}"
         if self.lines is None:
             return f"row {row} (counting from 0)"
         return f"{self.line_word} {self.lines[row]}"
@@ -66,6 +97,17 @@ class Table:
 def tidy(name: str) -> str:
     """A name without the differences that nobody can see."""
     return " ".join(unicodedata.normalize("NFC", name).strip("\ufeff\u200b").split())
+
+
+def as_name(cell: object) -> str:
+    """A cell as the name of a column."""
+    name = tidy(f"{cell:.15g}" if isinstance(cell, float) else str(cell))
+    return name[1:-1] if len(name) > 1 and name[0] == name[-1] == "'" else name
+
+
+def folded(cell: object) -> str:
+    """A cell without the differences that change no meaning."""
+    return as_name(cell).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'").casefold()
 
 
 def distinct_names(names: Sequence[str], warnings: list[str]) -> list[str]:

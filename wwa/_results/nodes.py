@@ -11,9 +11,9 @@ from pandas.api.types import is_list_like
 
 from wwa._errors import InputError
 from wwa._results.text import cell, listed
-from wwa._tables.layout import as_name
 from wwa._tables.pairs import file_rows
 from wwa._tables.selection import position
+from wwa._tables.table import as_name
 
 MOST_GROUPS = 35
 

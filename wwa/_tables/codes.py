@@ -51,8 +51,8 @@ def code_warnings(
     names = [name for name in columns if any(name in where for where in codes.values())]
     quoted = []
     for code, where in codes.items():
-        label = next(filter(None, (meanings.get(name, {}).get(code) for name in where)), None)
-        quoted.append(f"{code:g} ({shown(label)})" if label else f"{code:g}")
+        said = next(filter(None, (meanings.get(name, {}).get(code) for name in where)), None)
+        quoted.append(f"{code:g} ({shown(said)})" if said else f"{code:g}")
     elsewhere = any(np.isin(x, list(codes)).any() for n, x in columns.items() if n not in names)
     numbers = [f"{code:g}" for code in codes]
     given, flag = f"[{', '.join(numbers)}]", ",".join(numbers)

@@ -38,7 +38,9 @@ def _as_pandas(data: Any) -> Any:
 
     try:
         if np.ma.isMaskedArray(data):
-            return pd.DataFrame({name: pd.Series(data[name].tolist()) for name in data.dtype.names})
+            return pd.DataFrame(
+                {name: pd.Series(data[name].tolist()) for name in data.dtype.names or ()}
+            )
         if not hasattr(data, "to_pandas"):
             return pd.DataFrame(list(data) if isinstance(data, tuple) else data)
         try:
@@ -64,7 +66,7 @@ def _read_array(data: Any, wanted: Wanted, table: Table) -> None:
     """The columns of an array, a sparse matrix or nested lists, called V1, V2, ..."""
     sparse = hasattr(data, "tocsc") and data.ndim == 2
     try:
-        array = data.tocsc() if sparse else np.asarray(data)
+        array: Any = data.tocsc() if sparse else np.asarray(data)
     except ValueError:
         raise InputError(
             "The rows of data differ in length. Use NaN for a missing value."

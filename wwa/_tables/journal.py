@@ -115,13 +115,12 @@ def _unnumbered(label: str) -> str:
 def _row_labels(table: Table) -> tuple[list[str] | None, list[Column]]:
     """The labels of the rows, from the index or from leading columns, and the other columns."""
     columns = [table.columns[name] for name in table.names]
-    counting = np.arange(1, table.rows + 1)
 
     def is_label(column: Column) -> bool:
         return sum(map(_is_word, column.words)) >= 2 or column.kind is Kind.ROW_NAMES
 
-    first, lead = columns[0].values if columns else [], []
-    if len(columns) > 2 and np.array_equal(first[:3], counting[:3]):
+    lead = []
+    if len(columns) > 2 and columns[0].values[:3].tolist() == [1, 2, 3]:
         is_index = len(columns) > table.rows or columns[1].name == "1"
         if is_label(columns[1]) or (is_index and not _number(columns[0].name)):
             lead.append(columns.pop(0))

@@ -22,7 +22,7 @@ class Analysed(NamedTuple):
 
     values: np.ndarray
     names: list[str]
-    index: np.ndarray  # the rows' positions in `table`
+    kept: np.ndarray  # the rows' positions in `table`
     table: Table
     options: TableOptions
     covariates: dict[str, np.ndarray]  # those that are numbers
@@ -114,14 +114,14 @@ def off_centre(data: Analysed) -> Iterator[str]:
 def summary_rows(data: Analysed) -> Iterator[str]:
     """Summaries that were not set aside: those in memory, and subtotals among the rows."""
     table = data.table
-    rows = [] if table.source else list(data.index[summaries.at_either_end(data.values)])
+    rows = [] if table.source else list(data.kept[summaries.at_either_end(data.values)])
     first = table.columns.get(table.names[0])
     labels = table.row_labels
     if not labels and first and not first.numeric and any(map(summaries.names_group, first.words)):
         labels = first.texts()
     if labels and not rows:
-        marked = [k for k, row in enumerate(data.index) if summaries.names_group(labels[row])]
-        rows = list(data.index[summaries.of_groups(data.values, marked)])
+        marked = [k for k, row in enumerate(data.kept) if summaries.names_group(labels[row])]
+        rows = list(data.kept[summaries.of_groups(data.values, marked)])
     if rows:
         places = ", ".join(table.place(row) for row in rows[:8])
         yield (
@@ -200,7 +200,7 @@ def identifiers(data: Analysed) -> Iterator[str]:
     if data.options.columns is not None:
         return
     found = []
-    for j in np.flatnonzero((x % 1 == 0).all(axis=0) & (x >= 0).all(axis=0)):
+    for j in np.flatnonzero((x % 1 == 0).all(axis=0) & (x >= 0).all(axis=0)).tolist():
         # In a long table each identifier stands in a run of rows.
         run = max(int((x[:, j] != x[0, j]).argmax()), 1) if j == 0 else 1
         ids = x[::run, j]

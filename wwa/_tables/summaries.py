@@ -7,6 +7,7 @@ import numpy as np
 
 MOST_ROWS = 20
 _MOST_COLUMNS = 16
+_SHORT = 1000  # longer columns are taken one at a time, and without their medians
 _MOMENTS = 7  # the statistics after these are values that a column has
 _BEYOND_CHANCE = 1e-5
 
@@ -66,7 +67,7 @@ def count_last(
     known |= np.array(remarks or [False] * count)
     chosen = np.argsort(-np.isfinite(last).sum(axis=0), kind="stable")[:_MOST_COLUMNS]
     with np.errstate(all="ignore"):
-        chances = _chances(np.array([np.append(above[j], last[:, j]) for j in chosen]), count)
+        chances = _chances([above[j] for j in chosen], last.T[chosen])
     best, found = (0, -np.inf), 0
     for cut in range(count):
         chance, explained = (
@@ -89,13 +90,13 @@ def count_last(
     return found
 
 
-def _chances(x: np.ndarray, count: int) -> np.ndarray:
-    """For each cut among the last `count` cells of the columns `x`, and each row from there: the
-    chance that an observation is so near a statistic of the rows before the cut. Above 1 if not.
+def _chances(above: list[np.ndarray], last: np.ndarray) -> np.ndarray:
+    """For each cut among the `last` cells of some columns, and each row from there: the chance
+    that an observation is so near a statistic of the rows before the cut. Above 1 if it is not.
     """
-    x[np.isinf(x)] = np.nan
-    start = x.shape[1] - count
-    last, statistics = x[:, start:], _statistics(x, start)
+    start, count = len(above[0]), last.shape[1]
+    parts = [slice(None)] if start <= _SHORT else [slice(j, j + 1) for j in range(len(above))]
+    statistics = np.vstack([_statistics(np.hstack([above[j], last[j]]), start) for j in parts])
     slack = 0.5005 * last_digit(last) + 1e-6 * abs(last)
     # By column, cut, row and statistic. The last stands for totals that mix sums and means.
     hits = abs(last[:, None, :, None] - statistics[:, :, None]) <= slack[:, None, :, None]
@@ -111,7 +112,10 @@ def _chances(x: np.ndarray, count: int) -> np.ndarray:
         mean, total, n, sd = statistics[:, cut, :4].T
         value, width = last[:, row], 2 * slack[:, row]
         if row not in shares:
-            shares[row] = (abs(x - value[:, None]) <= slack[:, row, None]).sum(axis=1) - 1
+            cells = zip(above, last, value, width / 2, strict=True)
+            shares[row] = np.array(
+                [(abs(np.append(a, b) - v) <= w).sum() - 1 for a, b, v, w in cells]
+            )
         luck = np.maximum(width / np.maximum(sd, abs(value - mean)), shares[row] / n)
         luck[(luck > 0.15) | (shares[row] > n / 8) | (n < 5)] = 1
         exact = np.isclose(value, total, rtol=1e-6, atol=0)
@@ -130,6 +134,7 @@ def _statistics(x: np.ndarray, start: int) -> np.ndarray:
         first = add.reduce(terms[:, :start], axis=1, initial=initial)
         return add.accumulate(np.column_stack([first, terms[:, start:-1]]), axis=1)
 
+    x[np.isinf(x)] = np.nan
     seen = ~np.isnan(x)
     origin = x[np.arange(len(x)), seen.argmax(axis=1), None]
     shifted = np.where(seen, x - origin, 0)
@@ -137,7 +142,7 @@ def _statistics(x: np.ndarray, start: int) -> np.ndarray:
     variance = (squares - total**2 / n) / (n - 1)
     spreads = np.sqrt([variance, variance * (1 - 1 / n), variance / n, variance**2])
     median = np.full(n.shape, np.nan)
-    for cut in range(n.shape[1] if start <= 1000 else 0):
+    for cut in range(n.shape[1] if start <= _SHORT else 0):
         ranked = np.sort(x[:, : start + cut + 1] + np.append(np.zeros(start + cut), np.nan))
         middle = np.column_stack([(n[:, cut] - 1) // 2, n[:, cut] // 2])
         median[:, cut] = np.take_along_axis(ranked, middle, axis=1).mean(axis=1)

@@ -46,7 +46,7 @@ def transposed(table: Table) -> Table:
     for i, name in enumerate(turned.names):
         turned.columns[name] = Column(name, Kind.NUMBERS, values[:, i], fault=fault)
     for j, column in enumerate(columns):
-        for i in np.flatnonzero(column.has_word()):
+        for i in np.flatnonzero(column.has_word()).tolist():
             new = turned.columns[turned.names[i]]
             if new.codes is None:
                 new.codes = np.full(len(columns), -1)

@@ -174,13 +174,13 @@ def _read_words(column: Column, table: Table, known: bool) -> None:
     numbers = len(plain) + (np.count_nonzero(marked) if measured else 0)
     if not words:
         pass
-    elif answers := _answers(words, known or np.count_nonzero(valued | worded) > len(words)):
+    elif answers := _answers(words, known or int((valued | worded).sum()) > len(words)):
         lookup = np.full(len(column.words), np.nan)
         lookup[used] = [number for number, _ in answers]
         column.values = np.where(worded, lookup[column.codes], column.values)
         column.meanings, column.answer = dict(answers), words[0]
     elif not known and 2 * numbers < len(plain) + np.count_nonzero(worded):
-        return _read_labels(column, words, bool(len(plain)) or none.any())
+        return _read_labels(column, words, bool(len(plain) or none.any()))
     elif bracketed and len(plain) and not (plain < 0).any():
         column.doubt = (
             f"In column {shown(column.name)}, numbers in brackets, such as {shown(words[0])}, "

@@ -230,6 +230,10 @@ def test_a_stored_file_resumes_from_all_that_it_holds(name, path, monkeypatch):
         posterior = fit(checkpoint=path, draws=30, **STORED_RUNS[name])
     # Version 1 also stored these, which follow from the settings or last for one move.
     spare = {f"state/{n}" for n in ("df", "identity", "method", "learns", "mark", "broken")}
+    if "record/batches" in stored:  # version 1 counted the edges in each batch
+        batches, (length, *strides) = stored.pop("record/batches"), stored["record/strides"]
+        stored["record/strides"], stored["record/edges/counts"] = strides, batches.sum(axis=0)
+        stored["record/edges/means"] = batches[: len(stored["record/n_edges"]) // length] / length
     for key in stored.keys() - spare - {"iteration"}:
         np.testing.assert_array_equal(restored[key.replace("latent/", "model0/")], stored[key], key)
     assert posterior.n_edges.shape[1] == 30

@@ -28,10 +28,12 @@ def test_record_matches_numpy(draws, budget, monkeypatch):
     record = record_of(K[:draws])
     entries, diagonals = K[:draws, *PAIRS], K[:draws].diagonal(axis1=1, axis2=2)
     partials = -entries / np.sqrt(diagonals[:, PAIRS[0]] * diagonals[:, PAIRS[1]])
-    starts = np.arange(0, draws, record.batch_length)
+    means, length = record.edges.means, record.edges.batch_length
     assert record.draws == draws
-    assert min(draws, 17) <= len(record.batches) <= 32
-    np.testing.assert_array_equal(record.batches, np.add.reduceat(1 * (entries != 0), starts))
+    assert min(draws, 16) <= len(means) <= 32
+    batches = (entries != 0)[: len(means) * length].reshape(len(means), length, -1)
+    np.testing.assert_array_equal(means, batches.mean(axis=1))
+    np.testing.assert_array_equal(record.edges.counts, np.count_nonzero(entries, axis=0))
     np.testing.assert_array_equal(record.n_edges, np.count_nonzero(entries, axis=1))
     np.testing.assert_array_equal(record.diagonals, diagonals[:: record.diagonal_stride])
     np.testing.assert_allclose(record.precision_sum, entries.sum(axis=0))
@@ -68,7 +70,9 @@ def test_one_draw_at_a_time_into_a_used_record():
 
 def test_only_the_edge_count_grows_with_the_draws():
     def size(record):
-        arrays = [a for a in vars(record).values() if isinstance(a, np.ndarray)]
+        arrays = [
+            a for a in (vars(record) | vars(record.edges)).values() if isinstance(a, np.ndarray)
+        ]
         return sum(array.nbytes for array in arrays)
 
     record = record_of(K[:1])
@@ -76,7 +80,7 @@ def test_only_the_edge_count_grows_with_the_draws():
     for _ in range(20):
         record.add(K)
     assert size(record) - before <= 8 * record.draws
-    assert 4 * size(Record(1000, 4)) < 210e6
+    assert 4 * size(Record(1000, 4)) < 195e6
 
 
 def test_a_block_of_the_wrong_shape_is_refused():

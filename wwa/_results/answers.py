@@ -30,8 +30,14 @@ def tails(level: float) -> tuple[float, float]:
 def bayes_factors(run: Run) -> NDArray:
     """Posterior odds over prior odds of each edge; NaN where the prior forces or forbids it."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        factors = run.probability * (1 - run.prior) / ((1 - run.probability) * run.prior)
+        factors = run.probability * (1 - run.prior) / (run.complement * run.prior)
     return np.where((run.prior > 0) & (run.prior < 1), factors, np.nan)
+
+
+def rough_factors(run: Run) -> NDArray:
+    """Mark the Bayes factors that give an order of magnitude at best: those for which the smaller
+    of probability and 1 − probability is within two errors of 0."""
+    return np.minimum(run.probability, run.complement) < 2 * run.mcse
 
 
 def learned(run: Run) -> dict[str, Any]:
@@ -40,7 +46,7 @@ def learned(run: Run) -> dict[str, Any]:
     if "means/rate" in run.arrays and run.settings.get("rate") == "learned":
         found["rate"] = pd.Series(run.arrays["means/rate"], list(run.names), name="rate", copy=True)
     if run.settings.get("edge_prior") == "learned":
-        free = run.probability[(run.prior > 0) & (run.prior < 1)]
+        free = run.frequency[(run.prior > 0) & (run.prior < 1)]
         found["edge_prior"] = float((1 + free.sum()) / (2 + len(free)))
     return found
 
@@ -76,6 +82,7 @@ def edge_table(run: Run, pairs: NDArray, level: float = 0.95) -> pd.DataFrame:
             "upper": upper,
             "bayes_factor": bayes_factors(run)[pairs],
             "rhat": run.rhat[pairs],
+            "rough_factor": rough_factors(run)[pairs],
         },
         copy=False,
     )
@@ -83,20 +90,22 @@ def edge_table(run: Run, pairs: NDArray, level: float = 0.95) -> pd.DataFrame:
 
 def most_probable(run: Run, count: int) -> NDArray:
     """The most probable pairs, the stronger first among equals."""
-    return np.lexsort((-np.abs(run.partial_correlation), -run.probability))[:count]
+    capped = np.minimum(run.probability, 1 - 0.5 / sum(run.draws))  # nearer to 1, all are equal
+    return np.lexsort((-np.abs(run.partial_correlation), -capped))[:count]
 
 
 def selected(run: Run, fdr: float | None = None) -> NDArray:
     """Mark the pairs of the median graph, or of the largest graph within a false discovery rate.
 
     Edges of equal probability enter together. A forced edge is always in, but is no discovery, so
-    it does not make room for doubtful ones.
+    it does not make room for doubtful ones. Nor is room filled by pairs that no draw is expected to
+    hold.
     """
     if fdr is None:
         return run.probability > 0.5
     fdr = check_fraction("fdr", fdr, 0.05)
     forced = run.prior == 1
-    candidates = run.probability[~forced & (run.probability > 0)]
+    candidates = run.probability[~forced & (run.probability > 0.5 / sum(run.draws))]
     doubts, ties = np.unique(1 - candidates, return_counts=True)
     allowed = doubts[np.cumsum(doubts * ties) <= (fdr + 1e-12) * np.cumsum(ties)]
     return forced | (1 - run.probability <= allowed.max(initial=-1))

@@ -24,7 +24,7 @@ class Diagnostics:
         seconds_per_iteration: CPU time of an iteration after warm-up.
         independent_sample_seconds: The product of the last two.
         max_edge_mcse, max_edge_rhat: The worst values over single edges.
-        typical_edge_ess: Effective sample size of the edge indicators, pooled over edges.
+        typical_edge_ess: Effective sample size of the edge probabilities, pooled over edges.
         precision_diagonal: Mean, MCSE, R̂ and ESS of each K_jj. The last three come from a thinned
             trace, so this ESS stops growing at about the number of draws kept.
         failures: Numerical failures after warm-up.
@@ -62,7 +62,7 @@ def diagnose(run: Run) -> Diagnostics:
     )
     diagonal.insert(0, "mean", run.precision_diagonal)
     return Diagnostics(
-        mean_edges=float(run.probability.sum()),
+        mean_edges=float(run.frequency.sum()),
         mcse=mcse,
         rhat=rhat,
         ess=ess,

@@ -93,8 +93,8 @@ def _thinned(run: Run) -> xr.Dataset:
     kept = np.arange(0, draws, max(run.diagonal_stride, run.partial_stride))
     lengths = -(-np.array(run.draws) // run.partial_stride)
     rows = (lengths.cumsum() - lengths)[:, None] + kept // run.partial_stride
-    count = min(int(np.count_nonzero(run.probability)), MOST_DENSE_VALUES // rows.size)
-    pairs = np.sort(answers.most_probable(run, count))
+    count = min(int(np.count_nonzero(run.frequency)), MOST_DENSE_VALUES // rows.size)
+    pairs = np.sort(np.argsort(-run.frequency, kind="stable")[:count])
     partials = run.partial_draws[:, pairs].toarray()[rows]
     names = np.array([writable(name) for name in run.names], dtype=object)
     source, target = (names[end[pairs]] for end in run.ends)

@@ -141,12 +141,14 @@ def probabilities(run: Run, ax: Axes | None, unsettled: NDArray) -> Axes:
 
 
 def supported_factors(run: Run) -> NDArray:
-    """Bayes factors, with the bound that the draws support in place of 0 or ∞."""
+    """Bayes factors as far as the run supports them: the nearest power of ten for a rough one,
+    and a bound in place of the 0 or ∞ that counts can give."""
     # Three standard errors: the rule of three for an event that was never seen.
-    doubt = np.minimum(3 * run.mcse, 0.999)
+    doubt, factors = np.minimum(3 * run.mcse, 0.999), answers.bayes_factors(run)
     with np.errstate(divide="ignore", invalid="ignore"):
         bound = (doubt / (1 - doubt)) ** (1 - 2 * run.probability) * (1 - run.prior) / run.prior
-    return np.where(run.probability % 1 == 0, bound, answers.bayes_factors(run))
+        rounded = np.where(answers.rough_factors(run), 10 ** np.log10(factors).round(), factors)
+    return np.where((factors == 0) | (factors == np.inf), bound, rounded)
 
 
 def evidence(run: Run, ax: Axes | None, unsettled: NDArray, threshold: float) -> Axes:
@@ -155,10 +157,9 @@ def evidence(run: Run, ax: Axes | None, unsettled: NDArray, threshold: float) ->
         raise InputError(
             f"threshold must be a Bayes factor above 1, such as 10, not {threshold!r}."
         )
-    factors = supported_factors(run)
-    # A lower bound cannot show absence, nor an upper bound presence.
-    present = (factors > threshold) & (run.probability > 0)
-    absent = (factors < 1 / threshold) & (run.probability < 1)
+    # A lower bound cannot show absence, nor an upper bound presence, nor rounding either.
+    factors = np.array([supported_factors(run), answers.bayes_factors(run)])
+    present, absent = (factors > threshold).all(axis=0), (factors < 1 / threshold).all(axis=0)
     kinds = np.select([run.prior % 1 == 0, present, absent], [3, 0, 2], 1)
     colours = (POSITIVE, "#f0e442", "0.82", "0.25")
     labels = (

@@ -68,8 +68,16 @@ class Posterior:
 
     @property
     def edge_probabilities(self) -> pd.DataFrame:
-        """Posterior probability of each edge, with 0 on the diagonal."""
+        """Posterior probability of each edge, with 0 on the diagonal.
+
+        It averages conditional probabilities if the sampler gives them, as the default one does.
+        """
         return self._matrix(self._run.probability)
+
+    @property
+    def edge_frequencies(self) -> pd.DataFrame:
+        """The share of draws that hold each edge: a noisier estimate of its probability."""
+        return self._matrix(self._run.frequency)
 
     @property
     def precision(self) -> pd.DataFrame:
@@ -85,7 +93,8 @@ class Posterior:
     def bayes_factors(self) -> pd.DataFrame:
         """Posterior odds over prior odds of each edge.
 
-        Infinite or 0 for an edge in every draw or in none; NaN for a forced or forbidden one.
+        NaN for a forced or forbidden edge. ``summary()`` marks those that are only rough. With a
+        sampler that gives no conditionals, an edge in every draw or in none has ∞ or 0.
         """
         return self._matrix(answers.bayes_factors(self._run), np.nan)
 
@@ -151,7 +160,7 @@ class Posterior:
 
         The columns are source, target, probability, mcse (its Monte Carlo standard error),
         partial_correlation, lower and upper (its credible interval at ``level``), bayes_factor,
-        rhat and unsettled.
+        rhat, rough_factor (whether the Bayes factor is only an order of magnitude) and unsettled.
         """
         table = answers.edge_table(self._run, np.arange(len(self._run.probability)), level)
         return table.assign(unsettled=self._verdict.unsettled)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from wwa._results import answers, coefficients, plots
 from wwa._results.diagnostics import Diagnostics
+from wwa._results.edge_errors import LARGEST_ODDS
 from wwa._results.page import Picture, Section, number
 from wwa._results.run import Run
 from wwa._results.text import counted
@@ -67,7 +68,9 @@ def _edges(run: Run, unsettled: NDArray) -> Section:
     wanted = (chosen | (run.probability > 0.25) | unsettled)[order]
     pairs = order[wanted | (np.arange(len(order)) < FEWEST_ROWS)][:MOST_ROWS]
     edges = answers.edge_table(run, pairs).assign(
-        prior=run.prior[pairs], factor=plots.supported_factors(run)[pairs]
+        prior=run.prior[pairs],
+        complement=run.complement[pairs],
+        factor=plots.supported_factors(run)[pairs],
     )
     marks = np.where(unsettled[pairs], "† ", "")
     columns = {
@@ -87,6 +90,8 @@ def _edges(run: Run, unsettled: NDArray) -> Section:
         + "The Monte Carlo error is about how far another seed would move a probability. Of the "
         f"ticked edges ({chosen.sum():,} in all), at most {FDR:.0%} are expected to be false."
     ]
+    if edges.rough_factor.any():
+        sentences.append("A Bayes factor with ≈ is an order of magnitude; 1e6 is a million.")
     if unsettled.any():
         count = counted(int(unsettled.sum()), "pair")
         sentences.append(f"† The chains have not settled on this pair ({count} in all).")
@@ -183,8 +188,12 @@ def settings(given: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _evidence(edge: Any) -> str:
-    """A Bayes factor. Where the draws cannot tell the odds from 0 or ∞, the bound they support."""
+    """A Bayes factor: a power of ten if it is rough, and a bound in place of 0 or ∞."""
     if edge.prior in (0, 1):
         return "forced" if edge.prior else "forbidden"
-    sign = {0: "< ", 1: "> "}.get(edge.probability, "")
+    sign = {0: "< ", np.inf: "> "}.get(edge.bayes_factor, "≈ " * edge.rough_factor)
+    if sign == "≈ " and abs(power := round(np.log10(edge.factor))) > 3:
+        if min(edge.probability, edge.complement) <= 1 / LARGEST_ODDS:
+            sign = "> " if power > 0 else "< "
+        return f"{sign}1e{power}"
     return sign + np.format_float_positional(edge.factor, 2, fractional=False, trim="-")

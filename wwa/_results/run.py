@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from wwa._results.edge_errors import edge_errors
+from wwa._results.edge_errors import edge_errors, edge_estimates
 from wwa._runner.chain_run import Outcome, select
 from wwa._runner.record import Record
 
@@ -50,7 +50,8 @@ class Run:
     partial_offsets: NDArray
     partial_stride: int
     # Whatever else is known, by name: plain values, and arrays. A reader must expect any to be
-    # absent. "table/" has the units of the columns, and "draws/" and "means/" a model's unknowns.
+    # absent. "table/" has the units of the columns, "draws/" and "means/" a model's unknowns, and
+    # "edges/" what goes with conditional estimates.
     details: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, NDArray] = field(default_factory=dict)
 
@@ -59,6 +60,17 @@ class Run:
         """The two nodes of every pair."""
         first, second = np.triu_indices(len(self.names), 1)
         return first.astype(np.int32), second.astype(np.int32)
+
+    @property
+    def frequency(self) -> NDArray:
+        """The share of draws that hold each edge."""
+        return self.arrays.get("edges/frequency", self.probability)
+
+    @property
+    def complement(self) -> NDArray:
+        """1 − probability, with all its digits."""
+        stored = self.arrays.get("edges/complement")
+        return 1 - self.probability if stored is None else stored
 
     @property
     def partial_draws(self) -> sparse.csr_array:
@@ -90,12 +102,14 @@ def pool(outcomes: Sequence[Outcome], prior_inclusion: NDArray, **description: A
     p = records[0].p
     draws = [record.draws for record in records]
     prior = np.broadcast_to(prior_inclusion, (p, p))[np.triu_indices(p, 1)].astype(float)
-    seen = np.sum([record.batches.sum(axis=0, dtype=float) for record in records], axis=0)
-    probability = seen / sum(draws)
-    errors = edge_errors(records, probability, free=(prior > 0) & (prior < 1))
+    sums, free = [record.edges for record in records], (prior > 0) & (prior < 1)
+    frequency, probability, complement = edge_estimates(sums, free)
+    if complement is not None:
+        description["arrays"] |= {"edges/frequency": frequency, "edges/complement": complement}
+    errors = edge_errors(sums, probability, free)
 
     def mean(name: str) -> NDArray:
-        return np.sum([getattr(record, name) for record in records], axis=0) / sum(draws)
+        return sum((getattr(record, name) for record in records), np.zeros(())) / sum(draws)
 
     diagonal_stride = max(record.diagonal_stride for record in records)
     diagonals = [r.diagonals[:: diagonal_stride // r.diagonal_stride] for r in records]

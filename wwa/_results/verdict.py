@@ -91,7 +91,7 @@ def _unsound(run: Run, diagnostics: Diagnostics) -> str:
 
 def _one_graph(run: Run) -> bool:
     """Whether no edge ever changed, although the prior leaves some open."""
-    return bool(not (run.probability % 1).any() and (run.prior % 1).any())
+    return bool(not (run.frequency % 1).any() and (run.prior % 1).any())
 
 
 def _shortfall(rhat: float, limit: float, ess: float) -> str:
@@ -111,7 +111,7 @@ def _slow_count(diagnostics: Diagnostics) -> list[str]:
 
 
 def _slow_edges(run: Run) -> list[str]:
-    limit = rhat_limit(int(np.count_nonzero(run.probability % 1)), len(run.draws))
+    limit = rhat_limit(int(np.count_nonzero(run.frequency % 1)), len(run.draws))
     disputed = np.flatnonzero((run.rhat > limit) & (run.mcse > HIGHEST_EDGE_MCSE))
     if len(disputed):
         worst = disputed[run.mcse[disputed].argmax()]

@@ -86,12 +86,14 @@ class ChainRun:
             return False
 
         wall, cpu = time.perf_counter(), time.thread_time()
+        keeping = self._provisional or not warming
+        conditionals = self._state.ask_conditionals(iterations * keeping)
         block, draws = self._sample(iterations)
         with self._outcome_lock:
             if self._closed:
                 return False
-            if self._provisional or not warming:
-                self._keep(block, draws, warming)
+            if keeping:
+                self._keep(block, None if self._state.unclaimed else conditionals, draws, warming)
             self._account(warming, time.thread_time() - cpu)
             self.iteration += iterations
         if self._scan is not None:
@@ -130,12 +132,12 @@ class ChainRun:
                 _check_change(model, change, changers, self._state.p)
             self._state.change(*change)
 
-    def _keep(self, block: np.ndarray, draws: Arrays, warming: bool) -> None:
+    def _keep(self, block: np.ndarray, conditionals: Any, draws: Arrays, warming: bool) -> None:
         outcome = self.outcome
         if outcome.warming and not warming and outcome.record.draws:
             outcome.record, outcome.traces = Record(self._state.p, self.job.chains), {}
         outcome.warming = warming
-        outcome.record.add(block)
+        outcome.record.add(block, conditionals)
         for name, values in draws.items():
             outcome.traces.setdefault(name, Trace(values.shape[1:])).add(values)
 

@@ -41,7 +41,18 @@ def _size_odds_of_1(job: Job, edge_prior: Any) -> np.ndarray:
 
 
 def _chain_from_1(arrays: Arrays) -> Arrays:
-    return {key.replace("latent/", "model0/"): array for key, array in arrays.items()}
+    """Version 1 had no conditionals, and counted the edges of each batch."""
+    arrays = {key.replace("latent/", "model0/"): array for key, array in arrays.items()}
+    batches, strides = arrays.pop("record/batches"), arrays["record/strides"]
+    draws, length = len(arrays["record/n_edges"]), int(strides[0])
+    complete = batches[: draws // length]
+    return arrays | {
+        "record/strides": strides[1:],
+        "record/edges/sizes": np.array([draws, 0, length]),
+        "record/edges/counts": batches.sum(axis=0),
+        "record/edges/closed": complete.sum(axis=0),
+        "record/edges/means": np.divide(complete, length, dtype=np.float32),
+    }
 
 
 MIGRATIONS = {1: Migration(_header_from_1, _chain_from_1)}

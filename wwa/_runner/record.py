@@ -12,11 +12,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from wwa._runner.edge_sums import EdgeSums
 from wwa.numerics.jit import compiled
 
-# Budgets in bytes, shared by all chains of a run.
-BATCH_BUDGET = 128_000_000
 DRAW_BUDGET = 32_000_000
+"""Bytes, shared by all chains of a run."""
 MOST_KEPT_DRAWS = 1024
 
 
@@ -24,17 +24,14 @@ MOST_KEPT_DRAWS = 1024
 def _accumulate(
     block: NDArray,
     start: int,
-    batch_length: int,
-    batches: NDArray,
     precision_sum: NDArray,
     partial_sum: NDArray,
     diagonal_sum: NDArray,
     n_edges: NDArray,
 ) -> None:
-    """Add every K of a block to the counts and sums."""
+    """Add every K of a block to the sums."""
     p = block.shape[1]
     scale = np.empty(p)
-    batch, filled = start // batch_length, start % batch_length
     for t in range(block.shape[0]):
         for i in range(p):
             diagonal_sum[i] += block[t, i, i]
@@ -47,14 +44,10 @@ def _accumulate(
                 j, pair = np.uint64(i + 1 + offset), np.uint64(first + offset)
                 entry = block[t, i, j]
                 edges += entry != 0.0
-                batches[batch, pair] += entry != 0.0
                 precision_sum[pair] += entry
                 partial_sum[pair] -= entry * row_scale * scale[j]
             first += p - 1 - i
         n_edges[start + t] = edges
-        filled += 1
-        if filled == batch_length:
-            batch, filled = batch + 1, 0
 
 
 @compiled
@@ -87,19 +80,18 @@ def _pieces(draws: int, length: int) -> int:
 
 
 class Record:
-    """Edge counts in batches, sums, and thinned draws of one of ``chains`` chains on p nodes."""
+    """The sums and thinned draws of one of ``chains`` chains on p nodes."""
 
     def __init__(self, p: int, chains: int) -> None:
         n_pairs = p * (p - 1) // 2
-        slots = next((s for s in (32, 16) if 4 * s * n_pairs * chains <= BATCH_BUDGET), 8)
         entries = min(MOST_KEPT_DRAWS * n_pairs, max(DRAW_BUDGET // (8 * chains), n_pairs))
         self.p = p
         self.draws = 0
-        self.batch_length = self.diagonal_stride = self.partial_stride = 1
+        self.edges = EdgeSums(p, chains)
+        self.diagonal_stride = self.partial_stride = 1
         self.precision_sum = np.zeros(n_pairs)
         self.partial_sum = np.zeros(n_pairs)
         self.diagonal_sum = np.zeros(p)
-        self._batches = np.zeros((slots, n_pairs), np.uint32)
         self._n_edges = np.zeros(1024, np.int32)
         self._diagonals = np.zeros((MOST_KEPT_DRAWS // (1 if p <= 500 else 2), p))
         self._pairs = np.zeros(entries, np.int32)
@@ -114,11 +106,6 @@ class Record:
         return self._n_edges[: self.draws]
 
     @property
-    def batches(self) -> NDArray:
-        """(batch, pair): the draws that hold each edge. The last batch may be incomplete."""
-        return self._batches[: _pieces(self.draws, self.batch_length)]
-
-    @property
     def diagonals(self) -> NDArray:
         """(draw, node): K's diagonal in every ``diagonal_stride``-th draw."""
         return self._diagonals[: _pieces(self.draws, self.diagonal_stride)]
@@ -129,35 +116,22 @@ class Record:
         offsets = np.append(0, self.n_edges[:: self.partial_stride].cumsum()).astype(np.int32)
         return self._partials[: offsets[-1]], self._pairs[: offsets[-1]], offsets
 
-    def add(self, block: NDArray) -> None:
-        """Record a (T, p, p) block of draws of K, whose non-zero entries are the edges."""
+    def add(self, block: NDArray, conditionals: NDArray | None = None) -> None:
+        """Record a (T, p, p) block of draws of K, whose non-zero entries are the edges, with what
+        the sampler gave for `State.ask_conditionals`."""
         block = np.ascontiguousarray(block, dtype=np.float64)
         if block.shape[1:] != (self.p, self.p):
             raise ValueError(f"Expected draws of shape (T, {self.p}, {self.p}), not {block.shape}.")
+        self.edges.add(block, conditionals)
         self._count(block)
         self._thin_diagonals(block)
         self._thin_partials(block)
         self.draws += len(block)
 
     def _count(self, block: NDArray) -> None:
-        total = self.draws + len(block)
-        self._make_room(total)
-        slots = len(self._batches)
-        while total > slots * self.batch_length:
-            for slot in range(slots // 2):
-                np.add(self._batches[2 * slot], self._batches[2 * slot + 1], self._batches[slot])
-            self._batches[slots // 2 :] = 0
-            self.batch_length *= 2
-        _accumulate(
-            block,
-            self.draws,
-            self.batch_length,
-            self._batches,
-            self.precision_sum,
-            self.partial_sum,
-            self.diagonal_sum,
-            self._n_edges,
-        )
+        self._make_room(self.draws + len(block))
+        sums = self.precision_sum, self.partial_sum, self.diagonal_sum
+        _accumulate(block, self.draws, *sums, self._n_edges)
 
     def _make_room(self, total: int) -> None:
         if total > len(self._n_edges):
@@ -190,11 +164,14 @@ class Record:
 
     def to_arrays(self) -> dict[str, NDArray]:
         """Everything recorded, as views that are valid until the next ``add``."""
+        edges = {f"edges/{name}": array for name, array in self.edges.to_arrays().items()}
+        return self._own_arrays() | edges
+
+    def _own_arrays(self) -> dict[str, NDArray]:
         partials, pairs, _ = self.partials
         return {
-            "strides": np.array([self.batch_length, self.diagonal_stride, self.partial_stride]),
+            "strides": np.array([self.diagonal_stride, self.partial_stride]),
             "n_edges": self.n_edges,
-            "batches": self.batches,
             "diagonals": self.diagonals,
             "pairs": pairs,
             "partials": partials,
@@ -207,8 +184,9 @@ class Record:
         """Continue from ``to_arrays`` of a record with the same p and number of chains."""
         self._make_room(len(arrays["n_edges"]))
         self.draws = len(arrays["n_edges"])
-        self.batch_length, self.diagonal_stride, self.partial_stride = map(int, arrays["strides"])
+        self.diagonal_stride, self.partial_stride = map(int, arrays["strides"])
         self.n_edges[:] = arrays["n_edges"]
-        self._batches[len(self.batches) :] = 0
-        for name, view in self.to_arrays().items():
+        for name, view in self._own_arrays().items():
             view[:] = arrays[name]
+        edges = [name for name in arrays if name.startswith("edges/")]
+        self.edges.restore({name.removeprefix("edges/"): arrays[name] for name in edges})

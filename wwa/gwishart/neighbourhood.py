@@ -5,7 +5,7 @@
 To compare S with all its one-node changes at once, Σ is swept on T = {j} ∪ S. For a node outside
 T, `schur` is then its variance given T and `residual` the part of its b that T does not explain.
 For a member they are −(Σ_TT⁻¹)_ii and −(Σ_TT⁻¹ b)_i. A flip is one more pivot. Pivots are kept as
-vectors, so nothing is rewritten, and a node's values are void once it has been flipped.
+vectors, so no matrix is rewritten. A node that leaves T has its sign changed, which no weight sees.
 """
 
 import math
@@ -26,7 +26,9 @@ from wwa.numerics.dense import (
 )
 from wwa.numerics.graph import Graph, list_nodes
 from wwa.numerics.jit import kernel
-from wwa.numerics.simd import LANES, fma, load, splat, store
+from wwa.numerics.simd import LANES, exp, fma, if_positive, load, splat, sqrt, store, total
+
+_FAR = 300.0
 
 
 class Sweep(NamedTuple):
@@ -34,7 +36,7 @@ class Sweep(NamedTuple):
 
     schur: ndarray
     residual: ndarray
-    outside: ndarray  # 0 on T, and 1 elsewhere
+    outside: ndarray  # 0 for a node that has been a pivot, and 1 for the others
     inverses: ndarray  # 1 / each pivot
     pivots: ndarray  # a row for each
 
@@ -46,9 +48,9 @@ def new_sweep(p: int) -> Sweep:
 
 
 @kernel
-def pivot(cov: Covariance, swept: Sweep, i: int, done: int, work: Workspace) -> None:
-    """Move node i into or out of the swept set, as pivot number `done`."""
-    schur, residual, outside, inverses, pivots = swept
+def pivot_row(cov: Covariance, swept: Sweep, i: int, done: int, work: Workspace) -> None:
+    """Make row i of the swept matrix ready, as pivot number `done`. Nothing else changes."""
+    _, _, outside, inverses, pivots = swept
     p, weights, row, start = cov.p, work.x, pivots[done], work.zero
     if outside[i]:
         read_row(cov, i, row, p)
@@ -58,13 +60,45 @@ def pivot(cov: Covariance, swept: Sweep, i: int, done: int, work: Workspace) -> 
     for r in range(done):
         weights[r] = -inverses[r] * pivots[r, i]
     accumulate(row, start, weights, pivots, None, done, p)
+
+
+@kernel
+def pivot(swept: Sweep, i: int, done: int, p: int) -> None:
+    """Move node i into or out of the swept set, after `pivot_row`."""
+    schur, residual, outside, inverses, pivots = swept
     inverse = inverses[done] = 1 / schur[i]
-    step = -residual[i] * inverse
+    row, step = pivots[done], -residual[i] * inverse
     for k in range(0, p, LANES):
         part = load(row, k)
         store(schur, k, fma(-inverse * part, part, load(schur, k)))
         store(residual, k, fma(step, part, load(residual, k)))
     schur[i], residual[i] = -inverse, step
+    for r in range(done):  # from here on, column i comes from this pivot and later ones
+        pivots[r, i] = 0.0
+    row[i], outside[i] = 1.0, 0.0
+
+
+@kernel
+def weigh_rivals(
+    swept: Sweep, a: int, done: int, D_jj: float, prior: ndarray, out: ndarray
+) -> float:
+    """out[b] = prior[b] m(S − a + b) / (prior[a] m(S)) for each b outside T, and 0 for the others.
+
+    It needs `pivot_row` of the member a, and returns the sum.
+    """
+    row, inverse = swept.pivots[done], 1 / swept.schur[a]
+    step, own = -swept.residual[a] * inverse, swept.residual[a] ** 2 * inverse / (2 * D_jj)
+    unit, weights = math.sqrt(-inverse) / prior[a], splat(0.0)
+    for k in range(0, len(out), LANES):
+        part, before = load(row, k), load(swept.schur, k)
+        precision = 1.0 / if_positive(before, fma(-inverse * part, part, before), 1.0)
+        residual = fma(step, part, load(swept.residual, k))
+        power = fma(residual * residual, precision * (0.5 / D_jj), own)
+        power = if_positive(power - _FAR, _FAR, if_positive(power + _FAR, power, -_FAR))
+        weight = if_positive(before, unit * load(prior, k) * sqrt(precision) * exp(power), 0.0)
+        store(out, k, weight)
+        weights = weights + weight
+    return total(weights)
 
 
 @kernel
@@ -81,10 +115,8 @@ def sweep(
         i = work.members[done]
         if not swept.schur[i] > 0:
             return False
-        pivot(cov, swept, i, done, work)
-        for r in range(done):  # from here on, column i belongs to the inverse
-            swept.pivots[r, i] = 0.0
-        swept.pivots[done, i], swept.outside[i] = 1.0, 0.0
+        pivot_row(cov, swept, i, done, work)
+        pivot(swept, i, done, cov.p)
     return True
 
 

@@ -8,9 +8,8 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from wwa.gwishart.edge import approximate
 from wwa.gwishart.gibbs import Law, update_node
-from wwa.gwishart.neighbourhood import Sweep, log_weight, new_sweep, pivot, sweep
+from wwa.gwishart.neighbourhood import log_weight
 from wwa.gwishart.triangle import choose_clique, choose_pair, clique_evidence, redraw_clique
 from wwa.numerics.graph import contains, flip, list_nodes
 from wwa.numerics.jit import compiled, kernel
@@ -27,17 +26,22 @@ from wwa.samplers.chain import (
     mix_cliques,
 )
 from wwa.samplers.state import State
+from wwa.samplers.walk import MOST_SWAPS, Walk, new_walk, propose, write_conditionals
 
 _LONGEST_APPROACH = 100
 _TIGHT = 10.0
+_LARGEST_THETA = 3.0
+_MEMORY = 0.97
 
 
 class Memory(NamedTuple):
-    """The nodewise sampler's own scratch arrays."""
+    """The nodewise sampler's scratch memory, and views of what it learns in warm-up."""
 
-    swept: Sweep
-    order: ndarray  # of the visits
+    walk: Walk
     clique: ndarray  # of a triangle move, kept across its exchange step
+    swaps: ndarray  # the mean number in a walk, at each node
+    trials: ndarray  # at each node, the swaps tried and the useful ones, older ones discounted
+    flips: ndarray  # the flips proposed and those expected to be accepted, likewise
 
 
 @dataclass(frozen=True)
@@ -56,11 +60,14 @@ class Nodewise(Sampler):
 
     def prepare(self, state: State) -> None:
         state.chain.ledger.kappa, state.chain.ledger.learns = FIRST_KAPPA, True
-        order, clique = np.zeros((2, state.p), np.uint32)
-        state.scratch = Memory(new_sweep(state.p), order, clique)
+        p = state.p
+        learned = {"swaps": np.zeros(p), "trials": np.zeros((2, p)), "flips": np.zeros(2)}
+        state.arrays |= learned
+        state.scratch = Memory(new_walk(p), np.zeros(p, np.uint32), **learned)
 
     def advance(self, state: State, iterations: int, out: ndarray) -> None:
-        _iterate(state.chain, state.scratch, state.rng, self._lenkoski, iterations, out)
+        room = state.claim_conditionals(iterations)
+        _iterate(state.chain, state.scratch, state.rng, self._lenkoski, iterations, out, room)
 
 
 @compiled
@@ -71,23 +78,33 @@ def _iterate(
     lenkoski: bool | None,
     iterations: int,
     out: ndarray,
+    conditionals: ndarray,
 ) -> None:
     ledger, K, graph, targets = chain.ledger, chain.K, chain.graph, chain.auxiliary.targets
-    law = Law(ledger.df_post, chain.rate)
+    law, tally = Law(ledger.df_post, chain.rate), memory.walk.tally[0]
     for turn in range(iterations):
+        warming = ledger.iteration < ledger.warmup
         approaching = ledger.iteration < min(ledger.warmup // 4, _LONGEST_APPROACH)
         before = ledger.promoted, ledger.accepted, ledger.flips
+        theta = min((memory.flips[0] + 10) / (memory.flips[1] + 10), _LARGEST_THETA)
         for j in range(len(K)):
-            memory.order[j] = j
-        for j in range(len(K)):
-            flips, log_r, slope = _propose(chain, j, memory, rng)  # step 1
-            accepted = approaching
+            swaps = _count_swaps(memory.swaps[j] * ledger.visits / len(K), rng)
+            useful = propose(chain, j, memory.walk, swaps, rng)  # step 1
+            flips, accepted, alpha = tally.flips, approaching, 1.0
             ledger.stale |= approaching
             if flips and not approaching:  # step 2
-                log_ratio = _exchange(chain, flips, rng, lenkoski) - log_r
+                log_ratio = _exchange(chain, flips, rng, lenkoski) - tally.log_r
                 accepted = accept(log_ratio, rng)
+                alpha = 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
                 conclude(chain, flips, log_ratio, accepted)
-                learn(ledger, log_ratio, -slope)
+                learn(ledger, log_ratio, -tally.slope)
+            if warming and not approaching:
+                memory.flips[0] += flips
+                memory.flips[1] += flips * alpha
+                memory.trials[0, j] += swaps
+                memory.trials[1, j] += useful * alpha
+            if turn < len(conditionals):
+                write_conditionals(chain, j, memory.walk, theta * alpha, conditionals[turn])
             for a in range(1, flips + 1):
                 if accepted:
                     K[j, targets[a]] = K[targets[a], j] = 0.0
@@ -95,8 +112,10 @@ def _iterate(
                     flip(graph, targets[a], j)
             if not update_node(K, chain.cov, graph, law, j, chain.work, rng):  # step 3
                 fail(ledger)
-        if ledger.iteration < ledger.warmup:
+        if warming:
             _tune_visits(ledger, before, len(K))
+            memory.flips[0] *= _MEMORY
+            memory.flips[1] *= _MEMORY
         mix_cliques(chain, rng)
         for w in range(len(K)):
             if chain.inflation[w] > _TIGHT and not approaching:
@@ -106,51 +125,9 @@ def _iterate(
 
 
 @kernel
-def _propose(chain: Chain, j: int, memory: Memory, rng: Generator) -> tuple[int, float, float]:
-    """Visit nodes in random order, and flip each one's edge to j with Barker's probability.
-
-    The flipped nodes become the auxiliary draw's targets. Returns their number, the log of
-    Π r̂^±1 (+ for an added edge), and its derivative in κ.
-    """
-    graph, prior, work, ledger = chain.graph, chain.prior, chain.work, chain.ledger
-    swept, order, targets = memory.swept, memory.order, chain.auxiliary.targets
-    schur, residual = swept.schur, swept.residual
-    p, pivots, D_jj = len(order), graph.degree[j] + 1, chain.rate[j, j]
-    flips, log_r, slope, targets[0] = 0, 0.0, 0.0, j
-    if not sweep(chain.cov, swept, graph, chain.rate, j, work):
-        fail(ledger)
-        return flips, log_r, slope
-    for visit in range(ledger.visits):
-        u = rng.random() * (p - visit)  # its whole part picks the node, and the rest decides
-        pick, u = visit + int(u), u - int(u)
-        i = order[pick]
-        order[pick], order[visit] = order[visit], i
-        if not contains(prior.free[j], i):
-            continue
-        present = contains(graph.bits[j], i)
-        size = -schur[i] if present else schur[i]
-        if not size > 0:
-            fail(ledger)
-            continue
-        # The edge is in with odds √(evidence / v) × exp(power). Most absent edges fail at once on
-        # the bounds v ≥ table[0] and exp(−power) ≥ (1 − power / 8)⁸.
-        odds = (1 - u) * prior.odds[j, i] * (prior.scale[i] * prior.scale[j])
-        inverse = 1 / (D_jj * size)
-        power = residual[i] ** 2 * inverse / 2 + prior.log_size_odds[graph.size[0] - present]
-        evidence = size / D_jj if present else inverse
-        bound = u * max(1 - power / 8, 0.0) ** 8
-        if not present and bound * bound * prior.table[0] > odds * odds * evidence:
-            continue
-        v, v_slope = approximate(graph, prior.table, ledger.kappa, i, j)
-        if (u * math.exp(-power) < odds * math.sqrt(evidence / v)) != present:
-            pivot(chain.cov, swept, i, pivots + flips, work)
-            flip(graph, i, j)
-            flips += 1
-            targets[flips], half = i, (0.5 if present else -0.5)
-            log_r += half * math.log(2 * math.pi * v)
-            slope += half * v_slope / v
-    ledger.proposed += flips > 0
-    return flips, log_r, slope
+def _count_swaps(mean: float, rng: Generator) -> int:
+    """A whole number with that mean. It must not depend on the graph."""
+    return min(int(mean + rng.random()), MOST_SWAPS) if mean > 0 else 0
 
 
 @kernel

@@ -62,6 +62,7 @@ class State:
         self.arrays, self._df = {}, df
         self.scratch: Any = None
         self._changed: set[str] = set()
+        self._room = np.empty((0, 2, p, p), np.float32)
         ledger: Any = np.zeros(1, LEDGER).view(np.recarray)[0]
         ledger.df, ledger.df_post, ledger.warmup = df, df + n, warmup
         ledger.visits, ledger.credit, ledger.stale = p, math.inf, True
@@ -179,6 +180,27 @@ class State:
     def end_iteration(self, out: ndarray, turn: int) -> None:
         """Count an iteration, and write K to out[turn] if there is one."""
         _end_iteration(self.chain, out, turn)
+
+    def ask_conditionals(self, iterations: int) -> ndarray:
+        """An array (iterations, 2, p, p) that the next iterations fill, if the sampler can.
+
+        Entry [t, 0, j, i] is the odds q / (1 − q) of the edge (i, j) given the rest of the state,
+        as the move at node j saw them. If they are approximate, [t, 1, j, i] is a correction,
+        mostly 0, that gives q + correction the edge's probability as its mean.
+        """
+        self._room = np.empty((iterations, 2, self.p, self.p), np.float32)
+        return self._room
+
+    def claim_conditionals(self, iterations: int) -> ndarray:
+        """The part of that array which a sampler then must fill. Empty if nobody has asked."""
+        claimed, rest = self._room[:iterations], self._room[iterations:]
+        self._room = rest if len(rest) else rest.copy()  # a view would keep the memory alive
+        return claimed
+
+    @property
+    def unclaimed(self) -> int:
+        """For how many iterations conditionals were asked for and have not been given."""
+        return len(self._room)
 
     def change(
         self, scatter: Any = None, n: Any = None, rate: Any = None, edge_prior: Any = None

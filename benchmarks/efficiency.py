@@ -62,7 +62,7 @@ def work(file: Path) -> None:
 
 
 def fits(checkout: Path, cache: Path | None, *request: Any) -> list[np.ndarray]:
-    """Probabilities, claimed errors, and CPU times after warm-up and in all: a row for each seed."""
+    """Probabilities, claimed errors, and CPU times after warm-up and in all: a row a seed."""
     environment = os.environ | {"PYTHONPATH": str(checkout)}
     if cache is not None:
         environment["NUMBA_CACHE_DIR"] = str(cache)

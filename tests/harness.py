@@ -44,6 +44,15 @@ class OffByOne(wwa.WWA):
         super().prepare(state)
 
 
+@dataclass(frozen=True)
+class PoorGuess(wwa.Nodewise):
+    """Its r̂ is half what it should be. That costs speed, and must bias nothing."""
+
+    def prepare(self, state):
+        state.chain.prior.table[:] *= 4
+        super().prepare(state)
+
+
 def reference(name):
     """Edge probabilities from code independent of this project, given to five decimals."""
     table = pd.read_csv(Path(__file__).with_name("reference") / f"{name}.csv")

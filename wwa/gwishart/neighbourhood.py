@@ -26,9 +26,7 @@ from wwa.numerics.dense import (
 )
 from wwa.numerics.graph import Graph, list_nodes
 from wwa.numerics.jit import kernel
-from wwa.numerics.simd import LANES, exp, fma, if_positive, load, splat, sqrt, store, total
-
-_FAR = 300.0
+from wwa.numerics.simd import LANES, fma, load, splat, store
 
 
 class Sweep(NamedTuple):
@@ -76,29 +74,6 @@ def pivot(swept: Sweep, i: int, done: int, p: int) -> None:
     for r in range(done):  # from here on, column i comes from this pivot and later ones
         pivots[r, i] = 0.0
     row[i], outside[i] = 1.0, 0.0
-
-
-@kernel
-def weigh_rivals(
-    swept: Sweep, a: int, done: int, D_jj: float, prior: ndarray, out: ndarray
-) -> float:
-    """out[b] = prior[b] m(S − a + b) / (prior[a] m(S)) for each b outside T, and 0 for the others.
-
-    It needs `pivot_row` of the member a, and returns the sum.
-    """
-    row, inverse = swept.pivots[done], 1 / swept.schur[a]
-    step, own = -swept.residual[a] * inverse, swept.residual[a] ** 2 * inverse / (2 * D_jj)
-    unit, weights = math.sqrt(-inverse) / prior[a], splat(0.0)
-    for k in range(0, len(out), LANES):
-        part, before = load(row, k), load(swept.schur, k)
-        precision = 1.0 / if_positive(before, fma(-inverse * part, part, before), 1.0)
-        residual = fma(step, part, load(swept.residual, k))
-        power = fma(residual * residual, precision * (0.5 / D_jj), own)
-        power = if_positive(power - _FAR, _FAR, if_positive(power + _FAR, power, -_FAR))
-        weight = if_positive(before, unit * load(prior, k) * sqrt(precision) * exp(power), 0.0)
-        store(out, k, weight)
-        weights = weights + weight
-    return total(weights)
 
 
 @kernel

@@ -26,12 +26,16 @@ from wwa.samplers.chain import (
     mix_cliques,
 )
 from wwa.samplers.state import State
-from wwa.samplers.walk import MOST_SWAPS, Walk, new_walk, propose, write_conditionals
+from wwa.samplers.swap import propose_swap
+from wwa.samplers.walk import Walk, begin, new_walk, propose, write_corrections, write_odds
 
 _LONGEST_APPROACH = 100
 _TIGHT = 10.0
+_STAY = 0, 0.0, 0.0
 _LARGEST_THETA = 3.0
 _MEMORY = 0.97
+_FULL_SWAP_RATE = 0.01
+"""A node tries a swap for each neighbour, and fewer where a smaller share than this is made."""
 
 
 class Memory(NamedTuple):
@@ -39,8 +43,8 @@ class Memory(NamedTuple):
 
     walk: Walk
     clique: ndarray  # of a triangle move, kept across its exchange step
-    swaps: ndarray  # the mean number in a walk, at each node
-    trials: ndarray  # at each node, the swaps tried and the useful ones, older ones discounted
+    swaps: ndarray  # how many each node tries in an iteration, on average
+    trials: ndarray  # at each node, the swaps tried and those made, older ones discounted
     flips: ndarray  # the flips proposed and those expected to be accepted, likewise
 
 
@@ -49,7 +53,8 @@ class Nodewise(Sampler):
     """Resamples a node's whole neighbourhood at once, with its column of K integrated out.
 
     An iteration visits every node. Warm-up first runs without the exchange step, to reach the
-    bulk of the posterior from any start, and then tunes κ and the size of a move.
+    bulk of the posterior from any start, and then tunes κ, the size of a move and the number of
+    swaps. It gives conditionals (`State.ask_conditionals`).
 
     Args:
         gwishart: How the auxiliary draws are made: "auto", "exact", "gibbs" or "lenkoski".
@@ -80,42 +85,38 @@ def _iterate(
     out: ndarray,
     conditionals: ndarray,
 ) -> None:
-    ledger, K, graph, targets = chain.ledger, chain.K, chain.graph, chain.auxiliary.targets
-    law, tally = Law(ledger.df_post, chain.rate), memory.walk.tally[0]
+    ledger, K, graph, walk = chain.ledger, chain.K, chain.graph, memory.walk
+    law = Law(ledger.df_post, chain.rate)
     for turn in range(iterations):
-        warming = ledger.iteration < ledger.warmup
         approaching = ledger.iteration < min(ledger.warmup // 4, _LONGEST_APPROACH)
+        learning = ledger.iteration < ledger.warmup and not approaching
         before = ledger.promoted, ledger.accepted, ledger.flips
         theta = min((memory.flips[0] + 10) / (memory.flips[1] + 10), _LARGEST_THETA)
         for j in range(len(K)):
-            swaps = _count_swaps(memory.swaps[j] * ledger.visits / len(K), rng)
-            useful = propose(chain, j, memory.walk, swaps, rng)  # step 1
-            flips, accepted, alpha = tally.flips, approaching, 1.0
-            ledger.stale |= approaching
-            if flips and not approaching:  # step 2
-                log_ratio = _exchange(chain, flips, rng, lenkoski) - tally.log_r
-                accepted = accept(log_ratio, rng)
-                alpha = 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
-                conclude(chain, flips, log_ratio, accepted)
-                learn(ledger, log_ratio, -tally.slope)
-            if warming and not approaching:
-                memory.flips[0] += flips
-                memory.flips[1] += flips * alpha
-                memory.trials[0, j] += swaps
-                memory.trials[1, j] += useful * alpha
-            if turn < len(conditionals):
-                write_conditionals(chain, j, memory.walk, theta * alpha, conditionals[turn])
-            for a in range(1, flips + 1):
+            sound = begin(chain, j, walk)
+            mean = max(memory.swaps[j], 1.0 * learning)
+            for _ in range(int(mean + rng.random()) if mean > 0 else 0):
+                move = propose_swap(chain, j, walk, rng) if sound else _STAY
+                accepted, alpha = _judge(chain, move, approaching, rng, lenkoski)
+                _apply(chain, j, move[0], accepted)
                 if accepted:
-                    K[j, targets[a]] = K[targets[a], j] = 0.0
-                else:
-                    flip(graph, targets[a], j)
+                    sound = begin(chain, j, walk)
+                memory.trials[0, j] += learning
+                memory.trials[1, j] += learning * alpha
+
+            move = propose(chain, j, walk, rng) if sound else _STAY  # step 1
+            accepted, alpha = _judge(chain, move, approaching, rng, lenkoski)  # step 2
+            if turn < len(conditionals):
+                write_odds(walk, conditionals[turn, 0, j])
+                write_corrections(chain, move[0], theta * alpha, conditionals[turn, 1, j])
+            _apply(chain, j, move[0], accepted)
+            memory.flips[0] += learning * move[0]
+            memory.flips[1] += learning * move[0] * alpha
             if not update_node(K, chain.cov, graph, law, j, chain.work, rng):  # step 3
                 fail(ledger)
-        if warming:
+        if ledger.iteration < ledger.warmup:
             _tune_visits(ledger, before, len(K))
-            memory.flips[0] *= _MEMORY
-            memory.flips[1] *= _MEMORY
+            _tune_swaps(memory, graph.degree)
         mix_cliques(chain, rng)
         for w in range(len(K)):
             if chain.inflation[w] > _TIGHT and not approaching:
@@ -125,9 +126,36 @@ def _iterate(
 
 
 @kernel
-def _count_swaps(mean: float, rng: Generator) -> int:
-    """A whole number with that mean. It must not depend on the graph."""
-    return min(int(mean + rng.random()), MOST_SWAPS) if mean > 0 else 0
+def _judge(
+    chain: Chain,
+    move: tuple[int, float, float],
+    approaching: bool,
+    rng: Generator,
+    lenkoski: bool | None,
+) -> tuple[bool, float]:
+    """Whether a proposal's flips are accepted, and with what probability."""
+    flips, log_r, slope = move
+    if flips == 0:
+        return False, 0.0
+    if approaching:
+        chain.ledger.stale = True
+        return True, 1.0
+    log_ratio = _exchange(chain, flips, rng, lenkoski) - log_r
+    accepted = accept(log_ratio, rng)
+    conclude(chain, flips, log_ratio, accepted)
+    learn(chain.ledger, log_ratio, -slope)
+    return accepted, 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
+
+
+@kernel
+def _apply(chain: Chain, j: int, flips: int, accepted: bool) -> None:
+    """Clear the flipped entries of K for the redraw of its column, or undo the flips."""
+    for a in range(1, flips + 1):
+        i = chain.auxiliary.targets[a]
+        if accepted:
+            chain.K[j, i] = chain.K[i, j] = 0.0
+        else:
+            flip(chain.graph, i, j)
 
 
 @kernel
@@ -208,3 +236,16 @@ def _tune_visits(ledger: Any, before: tuple[int, int, int], p: int) -> None:
         ledger.visits = max(4 * ledger.visits // 5, min(p, 8))
     elif accepted >= 0.5 * promoted:
         ledger.visits = min(ledger.visits + 1 + ledger.visits // 10, p)
+
+
+@kernel
+def _tune_swaps(memory: Memory, degree: ndarray) -> None:
+    """Try swaps where they are made. A node's own rate is shrunk towards that of all nodes."""
+    tried, made, all_tried, all_made = memory.trials[0], memory.trials[1], 1.0, 0.0
+    for j in range(len(degree)):
+        all_tried, all_made = all_tried + tried[j], all_made + made[j]
+    for j in range(len(degree)):
+        rate = (made[j] + 1) * all_made / (tried[j] * all_made + all_tried)
+        memory.swaps[j] = degree[j] * min(rate / _FULL_SWAP_RATE, 1.0)
+        tried[j], made[j] = _MEMORY * tried[j], _MEMORY * made[j]
+    memory.flips[0], memory.flips[1] = _MEMORY * memory.flips[0], _MEMORY * memory.flips[1]

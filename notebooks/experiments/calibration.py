@@ -117,9 +117,9 @@ plt.show()
 #
 # A test cannot show that a bias is zero, only that it is small. Take the observed bias, without its
 # sign, plus two standard errors. To carry that bound over to other problems, ask what error
-# $\varepsilon$ in the log odds of every edge would explain it: the mean edge count would move by
-# $\varepsilon\, n_{\text{pairs}}\, \theta (1 - \theta)$. An error $\varepsilon$ in an edge's log
-# odds moves its probability by at most $\varepsilon / 4$.
+# $\log \xi$ in the log odds of every edge would explain it: the mean edge count would move by
+# $n_{\text{pairs}}\, \theta (1 - \theta) \log \xi$. An error $\log \xi$ in an edge's log
+# odds moves its probability by at most a quarter of that.
 
 # %%
 bound = recorded.bias.abs() + 2 * recorded.se
@@ -131,14 +131,14 @@ bounds = pd.DataFrame(
         "bias": recorded.bias.round(3),
         "s.e.": recorded.se.round(3),
         "bound, %": (100 * bound / recorded.expected).round(2),
-        "bound on ε": (bound / (recorded.expected * (1 - recorded.edge_prior))).round(4),
+        "bound on log ξ": (bound / (recorded.expected * (1 - recorded.edge_prior))).round(4),
     }
 ).set_axis(pd.MultiIndex.from_frame(recorded[["gwishart", "p", "edge_prior"]]))
 bounds
 
 # %%
-largest = bounds["bound on ε"].max()
-print(f"The largest bound on ε is {largest:.4f}, or {largest / 4:.4f} in an edge's probability.")
+largest = bounds["bound on log ξ"].max()
+print(f"The largest bound is {largest:.4f}, or {largest / 4:.4f} in an edge's probability.")
 
 # %% [markdown]
 # This bounds the error that edges share, for $\delta = 3$, $D = I$ and graphs like these. It is

@@ -7,8 +7,8 @@ it predicts.
 
 A FILE is a complete table of numbers. The names iris, diabetes and genes stand for tables that come
 with scikit-learn or with this project. Each case updates the rows of its tables in
-recorded/automatic/<case>.csv as it goes, so a long list can be run in parts. `times` wants a machine
-with nothing else to do.
+recorded/automatic/<case>.csv as it goes, so a long list can be run in parts. `times` wants an
+idle machine.
 """
 
 import argparse

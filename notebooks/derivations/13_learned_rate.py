@@ -77,18 +77,20 @@ plt.show()
 # Write the rate as
 #
 # $$
-# D_{jj} = \lambda_j v_j,
+# D_{jj} = \lambda_j \sigma_j^2,
 # $$
 #
-# where $v_j$ is the variance of column $j$, and $\lambda_j$ is unknown. The $v_j$ carry the units,
-# so $\lambda_j$ is a pure number. Give the $\lambda_j$ independent gamma priors with shape 0.5 and
-# rate 0.01, cut off below 0.1. That is a vague law: its bulk runs from under 1 to over 100.
+# where $\sigma_j^2$ is the variance of column $j$, and $\lambda_j$ is unknown. The $\sigma_j^2$
+# carry the units, so $\lambda_j$ is a pure number. Give the $\lambda_j$ independent gamma priors
+# with shape 0.5 and rate 0.01, cut off below 0.1. That is a vague law: its bulk runs from under 1
+# to over 100.
 #
 # The floor is there for collinear data. If a column is an exact sum of others, the likelihood grows
 # without bound as $D$ shrinks, and without a floor the posterior would not be proper.
 #
-# One thing is not strictly Bayesian here: $v_j$ is taken from the data. It only sets the unit in
-# which a vague prior is stated, as standardising does. Everything below treats it as a constant.
+# One thing is not strictly Bayesian here: $\sigma_j^2$ is taken from the data. It only sets the
+# unit in which a vague prior is stated, as standardising does. Everything below treats it as a
+# constant.
 #
 # ## The constant factorises
 #
@@ -140,20 +142,20 @@ assert abs(scaled - unit - log_scale_factor(0 * square, df, diagonal)) > LIMIT *
 # ## The full conditional
 #
 # Now collect everything that holds $\lambda_j$. The prior gives
-# $\lambda_j^{0.5 - 1} e^{-0.01 \lambda_j}$. The kernel $f$ gives $e^{-\lambda_j v_j K_{jj} / 2}$.
-# And by (13.2), dividing by the constant gives $\lambda_j^{(\delta + \deg j)/2}$. The product is a
-# gamma density, with
+# $\lambda_j^{0.5 - 1} e^{-0.01 \lambda_j}$. The kernel $f$ gives
+# $e^{-\lambda_j \sigma_j^2 K_{jj} / 2}$. And by (13.2), dividing by the constant gives
+# $\lambda_j^{(\delta + \deg j)/2}$. The product is a gamma density, with
 #
 # $$
 # \begin{aligned}
 # \text{shape} &= 0.5 + (\delta + \deg j)/2, \\
-# \text{rate} &= 0.01 + v_j K_{jj} / 2,
+# \text{rate} &= 0.01 + \sigma_j^2 K_{jj} / 2,
 # \end{aligned} \tag{13.3}
 # $$
 #
-# cut off below 0.1 as before. Its mean is close to $(\delta + \deg j) / (v_j K_{jj})$, which is the
-# value that makes (13.1) come out right. The rate moves to meet $K$, so the degree no longer has
-# to.
+# cut off below 0.1 as before. Its mean is close to $(\delta + \deg j) / (\sigma_j^2 K_{jj})$, which
+# is the value that makes (13.1) come out right. The rate moves to meet $K$, so the degree no longer
+# has to.
 
 
 # %%
@@ -255,7 +257,7 @@ assert chain_average(nothing.n_edges.ravel()).distance(14) < LIMIT
 # **Simulation-based calibration** ([Talts et al., 2018](../../docs/references.md#talts-2018)) draws
 # $\lambda$, $G$, $K$ and a few rows from the model itself, and then fits the rows. The true value
 # of any quantity is then one more draw from the posterior, so its rank among the chain's draws is
-# uniform. We rank the mean of $\log \lambda_j$, with $v_j = 1$. This time the update is the
+# uniform. We rank the mean of $\log \lambda_j$, with $\sigma_j^2 = 1$. This time the update is the
 # package's own, and the control is the one without the degree.
 
 

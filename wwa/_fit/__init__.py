@@ -96,8 +96,8 @@ def fit(
     init
         The starting graph: "empty" or an adjacency matrix. By default each chain draws its own.
     comm
-        An mpi4py communicator, all of whose ranks make this call and get the result. Their arguments
-        must agree, except that a rank whose `data` is None takes all those of rank 0.
+        An mpi4py communicator, all of whose ranks make this call and get the result. Their
+        arguments must agree, except that a rank whose `data` is None takes those of rank 0.
     checkpoint
         A file that is kept up to date while sampling. If it exists, its run is resumed, or
         extended to `draws`.

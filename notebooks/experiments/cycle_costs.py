@@ -79,9 +79,9 @@ for gwishart in runs.TIMING:
 # %% [markdown]
 # In the recorded run:
 #
-# - **The first change gains most, in time and in mixing.** It is really two changes. WWA redraws
-#   $K$ once an iteration, which saves time. And half of its proposals remove an edge, where DCBF
-#   picks any pair, and so seldom tries to remove one of a ring's few edges.
+# - **The first change lowers the cost most, and helps both time and mixing.** It is really two
+#   changes. WWA redraws $K$ once an iteration, which saves time. And half of its proposals remove
+#   an edge, where DCBF picks any pair, and so seldom tries to remove one of a ring's few edges.
 # - **Delayed acceptance saves time.** It makes an auxiliary draw only for a flip that has passed
 #   the first stage.
 # - **The informed proposal trades time for mixing.** It scans all pairs, and makes an auxiliary

@@ -103,6 +103,12 @@ def test_a_smaller_error_takes_more_draws():
     assert tight.summary().mcse.max() <= 0.015 < loose.summary().mcse.max() <= 0.05
 
 
+def test_a_run_that_more_draws_cannot_mend_ends_without_a_limit():
+    Y = chain(2, 5000) @ [[1, 1], [0, 1]]
+    stuck = fit(Y, auto=True, init=np.ones((2, 2)), time_limit=None, chains=2)
+    assert not stuck.converged and not stuck.interrupted and "without init" in stuck.verdict
+
+
 def test_the_stop_is_honest():
     runs = [fitted_edges(fit(chain(10, 30), auto=True, seed=seed)) for seed in range(10)]
     spread = np.var([run.value for run in runs], axis=0, ddof=1).mean()

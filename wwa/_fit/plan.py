@@ -20,7 +20,6 @@ from wwa._results import Posterior
 from wwa._results.run import pool
 from wwa._runner.chain_run import Outcome
 from wwa._runner.checkpoint import AFRESH, Checkpoint
-from wwa._runner.crew import available_cores
 from wwa._runner.job import Job, fingerprint
 from wwa._runner.team import Team
 from wwa._tables import Prepared, TableOptions, read_pairs
@@ -66,7 +65,6 @@ class Plan:
             chains=run.chains,
             seed=run.seed,
         )
-        self.cores = min(run.chains, run.cores or available_cores())
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -147,12 +145,12 @@ class Plan:
     def _pool(self, outcomes: list[Outcome]) -> Posterior:
         """From the chains that have draws. If none has, Ctrl-C takes its course."""
         table, kept = self.table, [outcome for outcome in outcomes if not outcome.warming]
-        details: dict[str, Any] = {"codings": table.codings, "cores": self.cores}
+        details: dict[str, Any] = {"codings": table.codings}
         details["matrix"] = table.cells is None
         details |= {"design": table.design} if table.design else {}
         if self.schedule.out_of_time:
             details["stopped"] = "while sampling" if kept else "in warm-up"
-            kept = kept or outcomes
+            details["cores"], kept = self.schedule.at_once, kept or outcomes
         if not kept:
             raise KeyboardInterrupt("Interrupted in warm-up, before the first draw.")
         units = {name: getattr(table, name) for name in ("location", "scale", "marginals")}

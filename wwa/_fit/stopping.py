@@ -16,7 +16,7 @@ from wwa._runner.schedule import Round, Schedule
 
 # Warm-up doubles between these lengths. A large graph has more moves in an iteration.
 FIRST_WARMUP, FIRST_LARGE_WARMUP, LONGEST_WARMUP, LARGE = 100, 50, 3200, 200
-FIRST_DRAWS, GROWTH = 100, 1.4
+FIRST_DRAWS, GROWTH, HOPELESS_DRAWS = 100, 1.4, 1000
 MET = 1.1
 """The R̂ below which the chains count as having met."""
 
@@ -29,7 +29,7 @@ class ByEvidence(Schedule):
     ) -> None:
         self._run, self._conclude = run, conclude
         self.result: Posterior | None = None
-        """What the last round gave, if it was judged and passed."""
+        """What the last round gave, if it was judged and ended the run."""
         first = FIRST_LARGE_WARMUP if p >= LARGE else FIRST_WARMUP
         super().__init__(Round(first, 0, True), run.time_limit)
         if run.warmup != "auto":
@@ -60,13 +60,18 @@ class ByEvidence(Schedule):
                 self._draw(warmup, 0)
         elif self._run.draws != "auto":
             return False
-        elif (result := self._conclude(outcomes)).converged:
+        elif _final(result := self._conclude(outcomes), draws):
             self.result = result
             return False
         else:
             remark = f"worst error {result.diagnostics.max_edge_mcse:.3f}"
             self._draw(warmup, draws + 1, result._verdict.needed, remark)
         return True
+
+
+def _final(result: Posterior, draws: int) -> bool:
+    """A run also ends if its fault is one that more draws do not mend, and have not mended."""
+    return result.converged or not result._verdict.needed and draws >= HOPELESS_DRAWS
 
 
 def drifting(outcomes: list[Outcome]) -> bool:

@@ -5,18 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse, special
+from scipy import special
 
+from wwa._results import advice
+from wwa._results.advice import AMPLE_ESS, HIGHEST_EDGE_MCSE, LOWEST_ESS
 from wwa._results.coefficients import inclusion
 from wwa._results.diagnostics import Diagnostics
 from wwa._results.run import Run
 from wwa._results.text import counted, listed, one_line
 
 FEWEST_DRAWS = 50
-LOWEST_ESS = 100
-AMPLE_ESS = 400
 HIGHEST_RHAT = 1.05
-HIGHEST_EDGE_MCSE = 0.05
 HIGHEST_FAILURE_RATE = 0.01
 FALSE_ALARM_RATE = 0.01
 
@@ -27,20 +26,20 @@ class Verdict(NamedTuple):
     converged: bool
     text: str
     unsettled: NDArray  # marks the pairs whose probability is not to be relied on
-    needed: float  # roughly the draws of a chain with which the run would pass
+    needed: float  # roughly the draws of a chain with which the run would pass; 0 if none would
 
 
 def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
     """Pass a run unless the edge count, single edges, K's diagonal or the arithmetic object."""
-    unsettled, needed = (run.prior > 0) & (run.prior < 1), _needed(run, diagnostics)
+    unsettled, needed = (run.prior > 0) & (run.prior < 1), advice.draws_needed(run, diagnostics)
     if unsound := _unsound(run, diagnostics):
-        sentences = [unsound]
+        sentences, needed = [unsound], 0
     elif run.details.get("stopped") == "in warm-up":
         sentences = ["Warm-up had not ended, so none of these figures can be trusted."]
-        sentences += _more_time(run, needed)
+        sentences += advice.more_time(run, needed)
     elif min(run.draws) < FEWEST_DRAWS:
         sentences = [f"A chain of {counted(min(run.draws), 'draw')} is too short to judge."]
-        sentences += _more_time(run, needed) or [
+        sentences += advice.more_time(run, needed) or [
             "Run again with auto=True (--auto), or with at least draws=1000 (--draws 1000)."
         ]
     elif _one_graph(run) and run.settings.get("init", "random") != "random":
@@ -48,6 +47,7 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
             "Every draw is the same graph, and the chains shared a start, so they may be stuck.",
             "Run again without init (--init), which starts them apart.",
         ]
+        needed = 0
     elif (
         faults := _slow_count(diagnostics)
         + _slow_edges(run)
@@ -55,8 +55,12 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
         + _slow_precision(run, diagnostics)
     ):
         unsettled = run.mcse > run.settings.get("mcse", HIGHEST_EDGE_MCSE)
-        cure = _more_time(run, needed) or _cure(run, diagnostics)
-        sentences = [*faults, *_still_sound(run, unsettled), *cure]
+        cure = advice.more_time(run, needed) or advice.cure(run, diagnostics)
+        sentences = [
+            *faults,
+            *advice.still_sound(run, unsettled, not diagnostics.rhat > HIGHEST_RHAT),
+            *cure,
+        ]
     else:
         text = " ".join(_approval(run, diagnostics) + _remarks(run, diagnostics))
         return Verdict(True, text, np.zeros_like(unsettled), max(run.draws))
@@ -149,80 +153,6 @@ def _slow_precision(run: Run, diagnostics: Diagnostics) -> list[str]:
     ]
 
 
-def _still_sound(run: Run, unsettled: NDArray) -> list[str]:
-    """Name the groups of variables that unsettled edges join, the largest first."""
-    limit, p = run.settings.get("mcse", HIGHEST_EDGE_MCSE), len(run.names)
-    if not unsettled.any():
-        return [f"Still, no edge's probability has a Monte Carlo error above {limit:g}."]
-    ends = [end[unsettled] for end in run.ends]
-    graph = sparse.coo_array((run.mcse[unsettled], ends), shape=(p, p))
-    label = sparse.csgraph.connected_components(graph, directed=False)[1]
-    doubt, sizes = graph.sum(axis=0) + graph.sum(axis=1), np.bincount(label)
-    order = np.argsort(-doubt, kind="stable")
-    groups = [g for g in np.argsort(-sizes, kind="stable") if sizes[g] > 1]
-    named = [listed([run.names[j] for j in order[label[order] == g]], 6) for g in groups[:3]]
-    more = f"; and in {counted(len(groups) - 3, 'smaller group')}" * (len(groups) > 3)
-    rest = int(np.count_nonzero(~unsettled))
-    return [
-        f"Undecided are {counted(len(ends[0]), 'edge')} among {'; among '.join(named)}{more}. "
-        "They are marked as unsettled: do not rely on them."
-        + f" The other {counted(rest, 'pair')} can be trusted to a Monte Carlo error of {limit:g}."
-        * bool(rest)
-    ]
-
-
-def _needed(run: Run, diagnostics: Diagnostics) -> float:
-    if not isinstance(draws := run.settings.get("draws"), str):
-        return draws or max(run.draws)
-    ess = np.nanmin([LOWEST_ESS, diagnostics.ess, diagnostics.precision_diagonal["ess"].min()])
-    factor = np.nanmax([1.4, (run.mcse.max() / run.settings["mcse"]) ** 2, LOWEST_ESS / ess])
-    return max(run.draws) * factor
-
-
-def _more_time(run: Run, needed: float) -> list[str]:
-    """What a run that met its time limit should do; nothing for any other."""
-    if "stopped" not in run.details:
-        return []
-    warmup, spent = run.settings["warmup"], sum(run.cpu_seconds) + sum(run.warmup_seconds)
-    done = np.mean(run.draws) + warmup * (run.details["stopped"] != "in warm-up")
-    seconds = max(1.0, spent / run.details["cores"] * ((warmup + needed) / done - 1))
-    unit, size = ("seconds", 1) if seconds < 120 else ("minutes", 60)
-    unit, size = (unit, size) if seconds < 7200 else ("hours", 3600)
-    return [
-        f"The run stopped at its time limit of {run.settings['time_limit']:g} s, and would need "
-        f"roughly {float(f'{seconds / size:.2g}'):,g} {unit} longer. With a checkpoint the same "
-        "command goes on from here; or raise time_limit (--time-limit).",
-        "Where the graph is dense, a small edge_prior (--edge-prior 0.05) is faster.",
-    ]
-
-
-def _longer(run: Run, factor: float) -> str:
-    """The option for a run about ``factor`` times as long, as a round number."""
-    wanted = max(run.draws) * factor
-    unit = 10 ** int(math.log10(wanted / 2))
-    draws = math.ceil(wanted / unit) * unit
-    return f"draws={draws} (--draws {draws})"
-
-
-def _cure(run: Run, diagnostics: Diagnostics) -> list[str]:
-    precision_ess = diagnostics.precision_diagonal["ess"].min()
-    ess = min(diagnostics.ess, precision_ess, 0.25 / max(diagnostics.max_edge_mcse, 0.01) ** 2)
-    longer = _longer(run, np.clip(AMPLE_ESS / ess, 2, 20))
-    sentences = [
-        "Run again with auto=True (--auto), which goes on until the chains agree, or with "
-        f"{longer}. If the traces drift, lengthen the warm-up too (warmup=, --warmup)."
-    ]
-    if not _fixed(run):
-        sentences = ["Let the run go on: with a checkpoint, the same call resumes it."]
-    if run.settings.get("sampler", "nodewise") != "nodewise":
-        sentences.append('sampler="nodewise" (--sampler nodewise) usually mixes faster.')
-    sentences.append(
-        "If that is not enough, leave out columns that are nearly copies or sums of others "
-        "(exclude=, --exclude)."
-    )
-    return sentences
-
-
 def _approval(run: Run, diagnostics: Diagnostics) -> list[str]:
     chains = len(run.draws)
     who = f"The {chains} chains" if chains > 1 else "The two halves of the chain"
@@ -233,8 +163,10 @@ def _approval(run: Run, diagnostics: Diagnostics) -> list[str]:
     ]
     if _one_graph(run):
         sentences.append("Every draw is the same graph.")
-    elif (ess := min(diagnostics.ess, run.typical_edge_ess)) < AMPLE_ESS and _fixed(run):
-        longer = _longer(run, 1.5 * AMPLE_ESS / ess)
+    elif (
+        ess := min(diagnostics.ess, run.typical_edge_ess)
+    ) < AMPLE_ESS and "mcse" not in run.settings:
+        longer = advice.longer(run, 1.5 * AMPLE_ESS / ess)
         sentences.append(
             f"The effective sample size is a modest {ess:.0f}: for figures to publish, "
             f"use {longer}."
@@ -242,10 +174,6 @@ def _approval(run: Run, diagnostics: Diagnostics) -> list[str]:
     if chains == 1:
         sentences.append("One chain cannot show what it has missed: prefer chains=4 (--chains 4).")
     return sentences
-
-
-def _fixed(run: Run) -> bool:
-    return "mcse" not in run.settings
 
 
 def _ceil(error: float) -> str:

@@ -22,7 +22,8 @@ class Schedule:
 
     def __init__(self, first: Round, time_limit: float | None) -> None:
         self.round, self.time_limit = first, time_limit
-        self.out_of_time = False
+        # Told by the runner: whether the limit ended the run, and how many chains ran at once.
+        self.out_of_time, self.at_once = False, 1
 
     def extend(self, outcomes: list[Outcome]) -> bool:
         """After a whole round, set the next one and return True, or return False to stop."""

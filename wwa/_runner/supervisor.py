@@ -128,6 +128,7 @@ class Supervisor:
         """`saved` is the number of iterations in the checkpoint, or None if there is to be none."""
         if schedule is not None and schedule.time_limit is not None:
             self._limit = self._started + schedule.time_limit
+            schedule.at_once = min(self._job.chains, cores * self._team.size)
         with suppress(GivenUp):
             while True:
                 self._round = self._team.broadcast(None if schedule is None else schedule.round)

@@ -21,6 +21,7 @@ LAYERS = [
     {"_tables"},
     {"_results", "_simulate"},
     {"_fit"},
+    {"_estimator", "_sensitivity"},
     {"__init__"},
     {"_cli"},
     {"__main__"},

@@ -12,7 +12,7 @@ from scipy import stats
 
 import wwa
 
-pytestmark = pytest.mark.filterwarnings("ignore::wwa.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::wwa.ConvergenceWarning", "ignore::wwa.DataWarning")
 P, N, NAMES = 4, 12, list("abcd")
 STORED = Path(__file__).with_name("stored")
 
@@ -94,7 +94,6 @@ def test_a_row_does_not_depend_on_its_company_or_the_order_of_columns(complete, 
         np.testing.assert_allclose(method(rows, draws=5), alone, atol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:At most 10 distinct")
 @pytest.mark.parametrize("transform", ["rank", "copula"])
 def test_predictions_go_through_the_marginals(transform):
     y = np.random.default_rng(4).standard_normal((900, 3)).cumsum(axis=1)
@@ -124,3 +123,55 @@ def test_refusals(complete):
         complete.score(table(3, 0), draws=0)
     with pytest.raises(wwa.InputError, match="without the units"):
         wwa.load(STORED / "posterior-v1.nc").predict(table(3, 0))
+    with pytest.raises(wwa.InputError, match="without the units"):
+        wwa.load(STORED / "posterior-v1.nc").imputed()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"transform": "rank"}, {"transform": "copula"}, {"covariates": "x"}, {"lags": 1}]
+    + [{"covariates": "x", "transform": "copula"}],
+    ids=str,
+)
+def test_imputed_cells_cover_the_truth(options, tmp_path):
+    truth, rng = table(300, 5), np.random.default_rng(6)
+    data = truth.mask(rng.random(truth.shape) < 0.2)
+    if "covariates" in options:
+        x = rng.standard_normal(300)
+        shift = np.outer(x, 2 * truth.std())
+        truth, data = truth + shift, (data + shift).assign(x=x)
+    data.iloc[3, :P] = np.nan  # an empty row may be left out, and must not shift the others
+    fit(data, draws=100, **options).save(tmp_path / "fit.nc")
+    posterior = wwa.load(tmp_path / "fit.nc")
+    assert not any("holes" in name for name in posterior.model_draws | posterior.model_means)
+    for cells in (posterior.imputed(level=0.8), posterior.imputed(data, 0.8, draws=50)):
+        at = cells.row, truth.columns.get_indexer(cells.column)
+        assert data.isna().to_numpy()[at].all() and len(cells) >= data.isna().sum().sum() - P
+        values = truth.to_numpy()[at]
+        covered = ((cells.lower <= values) & (values <= cells.upper)).mean()
+        assert abs(covered - 0.8) < 4 * np.sqrt(0.16 / len(cells))
+        # The column's mean would have an error of 1.
+        assert np.mean(((cells["mean"] - values) / truth.std().to_numpy()[at[1]]) ** 2) < 0.6
+
+
+def test_covariates_give_the_t_law_of_a_regression():
+    x = np.random.default_rng(7).standard_normal(N + 5)
+    data = (table(N + 5, 0) + np.outer(x, [1, 20, 0, -3])).assign(x=x)
+    posterior = fit(data[:N], covariates="x", edge_prior=1 - np.eye(P), draws=500)
+    X, Y, df = np.column_stack([x**0, x]), data[NAMES].to_numpy(), 3 + N - 2
+    B = np.linalg.lstsq(X[:N], Y[:N])[0]
+    rate = np.diag(Y[:N].var(axis=0, ddof=1)) + (E := Y[:N] - X[:N] @ B).T @ E
+    leverage = np.sum(X[N:] @ np.linalg.inv(X[:N].T @ X[:N]) * X[N:], axis=1)
+    cells = posterior.imputed(data[N:].assign(**dict.fromkeys(NAMES, np.nan)))
+    sd = np.sqrt(np.outer(1 + leverage, rate.diagonal()) / (df - 2)).ravel()
+    assert (abs(cells["mean"] - (X[N:] @ B).ravel()) < 4 * sd / np.sqrt(1000)).all()
+    assert (abs(cells.sd / sd - 1) < 4 * 0.5 / np.sqrt(1000)).all()
+    assert posterior.score(data[N:]) > posterior.score(data[N:].assign(x=-x[N:])) + 1
+
+
+def test_a_resumed_run_imputes_the_same(tmp_path):
+    data = holed(40, 8, 0.1)
+    fit(data, draws=7, checkpoint=tmp_path / "run.npz")
+    resumed = fit(data, draws=30, checkpoint=tmp_path / "run.npz")
+    pd.testing.assert_frame_equal(resumed.imputed(), fit(data, draws=30).imputed(), rtol=1e-12)
+    assert fit(table(20, 8), draws=5).imputed().empty

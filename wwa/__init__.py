@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 from wwa._errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
+    from wwa._estimator import GraphicalModel
     from wwa._fit import fit
     from wwa._results import Posterior, load
+    from wwa._sensitivity import sensitivity
     from wwa._simulate import Simulation, simulate
     from wwa.gwishart.draws import sample_gwishart
     from wwa.models import Change, Data, Model
@@ -22,6 +24,7 @@ _HOMES = {
     "_errors": ["ConvergenceWarning", "DataWarning", "InputError"],
     "_fit": ["fit"],
     "_results": ["Posterior", "load"],
+    "_sensitivity": ["sensitivity"],
     "_simulate": ["Simulation", "simulate"],
     "gwishart.draws": ["sample_gwishart"],
     "models": ["Change", "Data", "Model"],
@@ -29,6 +32,7 @@ _HOMES = {
     "samplers": ["CL", "DCBF", "WWA", "Nodewise", "Sampler", "State"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
+_HOMES["_estimator"] = ["GraphicalModel"]  # not in __all__, since scikit-learn is optional
 
 
 def __getattr__(name: str) -> Any:

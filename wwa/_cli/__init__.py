@@ -9,6 +9,7 @@ from contextlib import nullcontext, redirect_stdout
 
 from wwa._cli.flags import make_parser
 from wwa._cli.launcher import launched_rank, world
+from wwa._cli.questions import answer
 from wwa._errors import InputError
 from wwa._runner.assembly import assemble, require_agreement
 from wwa._runner.interrupt import work_left_behind
@@ -54,6 +55,10 @@ def _run(argv: Sequence[str] | None, team: Team) -> bool:
         with nullcontext() if team.leads else redirect_stdout(io.StringIO()):
             flags = make_parser().parse_args(argv)
     except SystemExit:  # after --help or --version
+        return True
+    if "question" in flags:
+        if team.leads:
+            answer(flags)
         return True
     # The same words in two folders are two fits.
     asked = vars(flags) | {"data": os.path.abspath(flags.data), "out": os.path.abspath(flags.out)}

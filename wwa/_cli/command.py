@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wwa._cli.folder import Folder
-from wwa._cli.picture_flags import Pictures
+from wwa._cli.further import Further
 from wwa._cli.table_flags import table_options
 from wwa._errors import InputError
 from wwa._fit.options import ModelOptions, RunOptions
@@ -32,14 +32,14 @@ def fit_command(flags: Namespace, team: Team) -> bool:
             run_chains(None, None, team, None, cores=run.cores, progress=False)
             return True
 
-        pictures = Pictures(flags)
+        pictures = Further(flags)
         folder = Folder(flags.out, pictures, overwrite=flags.overwrite)
         path = None if flags.no_checkpoint else flags.checkpoint or folder.checkpoint
         folder.protect(path, [getattr(flags, name) for name in (*FILE_FLAGS, "groups", "layout")])
         stack.enter_context(folder.opened())
         checkpoint = stack.enter_context(open_checkpoint(path))
         plan = Plan(prepare(flags.data, reading), reading, priors, run)
-        pictures.read(plan.table.names)
+        pictures.follow(plan)
         folder.claim(plan, checkpoint)
         print(*plan.notices(team, checkpoint), sep="\n")
         for text in plan.table.warnings:

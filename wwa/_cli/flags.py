@@ -5,6 +5,7 @@ from typing import NoReturn
 
 import wwa
 from wwa._cli.picture_flags import add_picture_flags
+from wwa._cli.questions import add_questions
 from wwa._cli.table_flags import add_table_flags
 from wwa._defaults import DRAWS, EDGE_PRIOR, MCSE, TIME_LIMIT, WARMUP
 from wwa._errors import InputError
@@ -12,7 +13,8 @@ from wwa._errors import InputError
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. `wwa fit --help` lists the flags.")
+        command = "wwa fit" if self.prog == "wwa" else self.prog
+        raise InputError(f"{message}. `{command} --help` lists the flags.")
 
 
 def number_or_file(text: str) -> float | str:
@@ -33,7 +35,8 @@ def seconds(text: str) -> float | None:
 def make_parser() -> Parser:
     parser = Parser(prog="wwa", description=wwa.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"wwa {wwa.__version__}")
-    fit = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    fit = commands.add_parser(
         "fit",
         help="learn the network of the columns of a table",
         usage="wwa fit FILE --out DIR [--auto] [options]",
@@ -51,6 +54,7 @@ def make_parser() -> Parser:
     for add_group in (_output, add_table_flags, _prior, _chains, _sampler):
         add_group(fit)
     add_picture_flags(fit)
+    add_questions(commands, fit)
     return parser
 
 

@@ -154,6 +154,9 @@ class Plan:
         if not kept:
             raise KeyboardInterrupt("Interrupted in warm-up, before the first draw.")
         units = {name: getattr(table, name) for name in ("location", "scale", "marginals")}
+        if table.missing_cells and table.cells is not None and table.index is not None:
+            i, j = np.nonzero(np.isnan(table.cells))
+            units["holes"] = np.column_stack([table.index[i], j]).astype(np.int32)
         run = pool(
             kept,
             self.job.prior.inclusion,

@@ -113,6 +113,11 @@ def selected(run: Run, fdr: float | None = None) -> NDArray:
 
 def strength_draws(run: Run) -> NDArray:
     """(thinned draw, node) sums of the absolute partial correlations at each node."""
+    return node_sums(run, abs(run.partial_draws))
+
+
+def node_sums(run: Run, draws: sparse.csr_array) -> NDArray:
+    """(draw, node) sums of (draw, pair) values."""
     n_pairs = len(run.probability)
     incidence = sparse.csr_array(
         (
@@ -122,7 +127,7 @@ def strength_draws(run: Run) -> NDArray:
         ),
         shape=(n_pairs, len(run.names)),
     )
-    return (abs(run.partial_draws) @ incidence).toarray().astype(float)
+    return (draws @ incidence).toarray().astype(float)
 
 
 def node_table(run: Run, level: float = 0.95) -> pd.DataFrame:

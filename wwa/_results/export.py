@@ -35,6 +35,22 @@ def write_layout(layout: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     write_csv(layout.rename(index=cell).reset_index(), list(layout.index), path)
 
 
+def write_table(table: pd.DataFrame, path: str | os.PathLike[str] | None) -> None:
+    """Write or print any table as CSV, with its text kept as text and an index of names first."""
+    if table.index.dtype.kind not in "iu":
+        table = table.reset_index(names="variable")
+    words = table.select_dtypes(exclude=["number", "bool"])
+    texts = {text: cell(text) for c in words for text in words[c].unique() if isinstance(text, str)}
+    table = table.copy()
+    for name in words:
+        table[name] = [texts.get(value, value) for value in words[name]]
+    table = table.rename(columns=cell)
+    if path is None:
+        print(table.to_csv(index=False, lineterminator="\n"), end="")
+    else:
+        write_csv(table, [*texts, *table.columns], path)
+
+
 def write_csv(table: pd.DataFrame, names: Sequence[str], path: str | os.PathLike[str]) -> None:
     """Write a table whose text is made of ``names``, atomically and without its index."""
     # Excel reads UTF-8 only after a byte order mark, which plain ASCII is better without.

@@ -151,16 +151,26 @@ def supported_factors(run: Run) -> NDArray:
     return np.where((factors == 0) | (factors == np.inf), bound, rounded)
 
 
-def evidence(run: Run, ax: Axes | None, unsettled: NDArray, threshold: float) -> Axes:
-    """The matrix of pairs that their Bayes factors show to be present, absent or neither."""
+def check_threshold(threshold: float) -> None:
+    """Require a Bayes factor that can part evidence from doubt."""
     if not isinstance(threshold, Real) or not 1 < threshold < np.inf:
         raise InputError(
             f"threshold must be a Bayes factor above 1, such as 10, not {threshold!r}."
         )
+
+
+def verdicts(run: Run, threshold: float) -> NDArray:
+    """For each pair 0 if it is present, 1 if undecided, 2 if absent, 3 if the prior fixes it."""
+    check_threshold(threshold)
     # A lower bound cannot show absence, nor an upper bound presence, nor rounding either.
     factors = np.array([supported_factors(run), answers.bayes_factors(run)])
     present, absent = (factors > threshold).all(axis=0), (factors < 1 / threshold).all(axis=0)
-    kinds = np.select([run.prior % 1 == 0, present, absent], [3, 0, 2], 1)
+    return np.select([run.prior % 1 == 0, present, absent], [3, 0, 2], 1)
+
+
+def evidence(run: Run, ax: Axes | None, unsettled: NDArray, threshold: float) -> Axes:
+    """The matrix of pairs that their Bayes factors show to be present, absent or neither."""
+    kinds = verdicts(run, threshold)
     colours = (POSITIVE, "#f0e442", "0.82", "0.25")
     labels = (
         f"present (Bayes factor above {threshold:g})",

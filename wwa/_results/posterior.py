@@ -14,7 +14,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wwa._checks import check_choice
-from wwa._results import answers, coefficients, export, overview, prediction, storage
+from wwa._results import (
+    answers,
+    coefficients,
+    export,
+    misfit,
+    overview,
+    prediction,
+    storage,
+    structure,
+)
 from wwa._results.diagnostics import Diagnostics, diagnose, exact_share
 from wwa._results.precisions import precisions
 from wwa._results.run import Run
@@ -173,6 +182,30 @@ class Posterior:
         """
         return answers.node_table(self._run, level)
 
+    def centrality(
+        self, groups: Any = None, level: float = 0.95, *, draws: int = 1000
+    ) -> pd.DataFrame:
+        """A row for each variable. Each measure has its interval in ..._lower and ..._upper.
+
+        The measures are strength, expected_influence (the sum of its partial correlations),
+        predictability (the share of its variance that the others explain) and, with ``groups`` as
+        in ``plot_network``, bridge_strength (its strength towards other groups). Here and below,
+        ``draws`` is the most stored draws of K to use.
+        """
+        return structure.centrality(self._run, groups, level, draws)
+
+    def top_graphs(self, top: int = 10) -> pd.DataFrame:
+        """The most probable graphs: probability, draws (that hold it), n_edges and edges."""
+        return structure.top_graphs(self._run, top)
+
+    def check(self, rows: Any, *, draws: int = 400) -> pd.DataFrame:
+        """Check the model against ``rows``, fitted or new. A row for each variable.
+
+        The columns are kurtosis (the excess, of itself or of its residual if larger), tails_p and
+        heavy_tails; then curve_p, curved and curved_in (the variable whose square predicts it).
+        """
+        return misfit.check(self._run, rows, draws)
+
     def apply(self, function: Callable[[NDArray], Any], *, draws: int = 1000) -> NDArray:
         """Posterior draws of ``function(K)``, along the first axis.
 
@@ -183,8 +216,7 @@ class Posterior:
     def predict(self, rows: Any, *, draws: int = 1000) -> pd.DataFrame:
         """``rows`` with predictive means in its empty cells, in original units.
 
-        ``rows`` is a DataFrame, an array or a file with the fitted columns. Here and below,
-        ``draws`` is the most stored draws of K to use.
+        ``rows`` is a DataFrame, an array or a file with the fitted columns.
         """
         return prediction.predict(self._run, rows, draws)
 
@@ -193,7 +225,9 @@ class Posterior:
 
         The columns are row, column, mean, sd, lower and upper (its interval at ``level``).
         """
-        return prediction.imputed(self._run, rows, level, draws)
+        if rows is None:
+            return prediction.fitted_holes(self._run, level)
+        return prediction.new_holes(self._run, rows, level, draws)
 
     def log_densities(self, rows: Any, *, draws: int = 1000) -> pd.Series:
         """The log predictive density of each row's observed cells, in original units."""
@@ -249,17 +283,25 @@ class Posterior:
         export.write_graphml(self._run, path, fdr)
 
     def write_report(
-        self, path: str | os.PathLike[str], *, groups: Any = None, layout: Any = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        groups: Any = None,
+        layout: Any = None,
+        check: pd.DataFrame | None = None,
+        sensitivity: pd.DataFrame | None = None,
     ) -> None:
         """Write a self-contained HTML page: data, settings, verdict, pictures and edges.
 
-        ``groups`` and ``layout`` are those of ``plot_network``.
+        ``groups`` and ``layout`` are those of ``plot_network``. The tables of ``check`` and of
+        ``wwa.sensitivity`` each add a section.
         """
-        from wwa._results import page, plots, report
+        from wwa._results import page, plots, readings, report
 
         run, diagnostics, unsettled = self._run, self.diagnostics, self.unsettled
         pictures = plots.pictures(run, unsettled, groups=groups, layout=layout)
-        sections = report.sections(run, diagnostics, unsettled, pictures)
+        further = list(readings.sections(run, groups, check, sensitivity))
+        sections = report.sections(run, diagnostics, unsettled, pictures, further)
         title, facts = f"Network of {run.source or 'the data'}", overview.facts(run, diagnostics)
         page.write_page(path, title, (self.converged, self.verdict), facts, sections)
 

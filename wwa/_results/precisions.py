@@ -11,14 +11,19 @@ from wwa._errors import InputError
 from wwa._results.run import Run
 
 
-def precisions(run: Run, most: int) -> Iterator[NDArray]:
-    """Up to ``most`` draws, evenly spaced along the chains laid end to end."""
+def places(run: Run, most: int) -> list[tuple[int, int]]:
+    """Up to ``most`` stored (chain, draw), evenly spaced along the chains laid end to end."""
     chains, draws = run.n_edges.shape
-    kept = np.arange(0, draws, max(run.diagonal_stride, run.partial_stride))
-    lengths = -(-np.array(run.draws) // run.partial_stride)
+    kept = range(0, draws, max(run.diagonal_stride, run.partial_stride))
     count = min(check_count("draws (--draws)", most, 1), chains * len(kept))
-    for place in (2 * np.arange(count) + 1) * chains * len(kept) // (2 * count):
-        chain, draw = place // len(kept), kept[place % len(kept)]
+    chosen = (2 * np.arange(count) + 1) * chains * len(kept) // (2 * count)
+    return [(k // len(kept), kept[k % len(kept)]) for k in chosen]
+
+
+def precisions(run: Run, most: int) -> Iterator[NDArray]:
+    """K at those places."""
+    lengths = -(-np.array(run.draws) // run.partial_stride)
+    for chain, draw in places(run, most):
         row = lengths[:chain].sum() + draw // run.partial_stride
         entries = slice(*run.partial_offsets[row : row + 2])
         i, j = (end[run.partial_pairs[entries]] for end in run.ends)

@@ -142,14 +142,18 @@ def pool(outcomes: Sequence[Outcome], prior_inclusion: NDArray, **description: A
 
 def _model_arrays(outcomes: Sequence[Outcome]) -> dict[str, NDArray]:
     arrays = {}
-    for name in outcomes[0].traces:
-        # A chain that an older checkpoint had finished may lack it.
+    for name in dict.fromkeys(name for outcome in outcomes for name in outcome.traces):
+        # A chain that was finished in an older checkpoint may lack it.
         traces = [outcome.traces[name] for outcome in outcomes if name in outcome.traces]
+        total = np.sum([trace.total for trace in traces], axis=0)
+        mean = np.asarray(total / sum(trace.draws for trace in traces))
+        if name.startswith("_"):
+            arrays[f"own/{name[1:]}"] = mean
+            continue
         stride = max(trace.stride for trace in traces)
         kept = [trace.kept[:: stride // trace.stride] for trace in traces]
         arrays[f"draws/{name}"] = np.stack([draws[: min(map(len, kept))] for draws in kept])
-        total = np.sum([trace.total for trace in traces], axis=0)
-        arrays[f"means/{name}"] = np.asarray(total / sum(trace.draws for trace in traces))
+        arrays[f"means/{name}"] = mean
         arrays[f"strides/{name}"] = np.asarray(stride)
     return arrays
 

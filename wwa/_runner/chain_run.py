@@ -139,7 +139,8 @@ class ChainRun:
         outcome.warming = warming
         outcome.record.add(block, conditionals)
         for name, values in draws.items():
-            outcome.traces.setdefault(name, Trace(values.shape[1:])).add(values)
+            trace = outcome.traces.setdefault(name, Trace(values.shape[1:]))
+            trace.add(values, sample=not name.startswith("_"))
 
     def _account(self, warming: bool, seconds: float) -> None:
         if self._scan is not None:

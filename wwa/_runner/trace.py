@@ -16,8 +16,11 @@ class Trace:
         self.total, self.kept = np.zeros(shape), np.empty((0, *shape))
         self.draws, self.stride = 0, 1
 
-    def add(self, block: ndarray) -> None:
-        """Take in draws along the first axis."""
+    def add(self, block: ndarray, *, sample: bool = True) -> None:
+        """Take in draws along the first axis. Without a `sample` they are only summed."""
+        if not sample:
+            self.total, self.draws = sum(block, self.total), self.draws + len(block)
+            return
         self.total = np.concatenate([self.total[None], block]).cumsum(axis=0)[-1].copy()
         if len(new := block[-self.draws % self.stride :: self.stride]):
             self.kept = np.concatenate([self.kept, new])

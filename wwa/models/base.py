@@ -27,6 +27,11 @@ class Change(NamedTuple):
     edge_prior: Any = None
 
 
+def hole_moments(values: ndarray) -> dict[str, ndarray]:
+    """What `Posterior.imputed` needs from a `draw`. `values` fill the holes, row after row."""
+    return {"_holes": np.array([values, values * values])} if len(values) else {}
+
+
 class Model:
     """One block of a Gibbs sampler whose other block is (G, K).
 
@@ -48,7 +53,10 @@ class Model:
         raise NotImplementedError(f"{type(self).__name__} needs an update method.")
 
     def draw(self) -> Mapping[str, Any]:
-        """Arrays or numbers to keep from this iteration, for `Posterior.model_draws`."""
+        """Arrays or numbers to keep from this iteration, for `Posterior.model_draws`.
+
+        A name that starts with an underscore is the package's own, and only its mean is kept.
+        """
         return {}
 
     def identify(self, K: ndarray) -> None:

@@ -8,7 +8,7 @@ docs/models.md derives them.
 
 import numpy as np
 
-from wwa.models.base import Change, Data, Model
+from wwa.models.base import Change, Data, Model, hole_moments
 from wwa.models.mean import Design, draw_mean, integrate_mean, named_effects
 from wwa.models.ordered import Levels, find_levels, update_columns
 from wwa.numerics.jit import compiled, kernel
@@ -24,6 +24,8 @@ class Copula(Model):
         assert data.cells is not None
         self.levels = find_levels(data.cells)
         self.Z = _start(self.levels, state.rng)
+        self.holes = np.nonzero(np.isnan(data.cells))[::-1]
+        self.counts = np.count_nonzero(~np.isnan(data.cells), axis=0)
         nothing = np.empty((0, 0))  # any compiling happens now
         update_columns(nothing, self.levels, nothing, nothing, state.rng)
         draw_factors(nothing, 3.0, nothing, state.rng)
@@ -44,7 +46,16 @@ class Copula(Model):
 
     def draw(self) -> dict[str, np.ndarray]:
         """The shift move puts the mean of the latent variables at zero."""
-        return {"mean": np.zeros(len(self.Z))}
+        return {"mean": np.zeros(len(self.Z))} | self.hole_draws()
+
+    def hole_draws(self) -> dict[str, np.ndarray]:
+        """The holes as standard scores among the observed cells of their columns."""
+        Z, j, z = self.Z, self.holes[0], self.Z[self.holes]
+        if not len(z):
+            return {}
+        mean = (Z.sum(axis=1) - np.bincount(j, z, len(Z))) / self.counts
+        square = (np.vecdot(Z, Z) - np.bincount(j, z * z, len(Z))) / self.counts
+        return hole_moments((z - mean[j]) / np.sqrt(square - mean * mean)[j])
 
     def identify(self, K: np.ndarray) -> None:
         """Ranks say nothing of scale: report the inverse of the latent correlation matrix."""
@@ -83,7 +94,9 @@ class CopulaRegression(Copula):
     def draw(self) -> dict[str, np.ndarray]:
         """In standard deviations of the residuals. "spread" is that of a whole latent column."""
         intercepts, slopes, spread = (effect / self.sd for effect in self.effects)
-        return named_effects(intercepts, slopes) | {"spread": np.hypot(1, spread)}
+        return (
+            named_effects(intercepts, slopes) | {"spread": np.hypot(1, spread)} | self.hole_draws()
+        )
 
 
 def _start(levels: Levels, rng: np.random.Generator) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from wwa._errors import InputError
-from wwa.models.base import Change, Data, Model
+from wwa.models.base import Change, Data, Model, hole_moments
 from wwa.models.mean import draw_mean, integrate_mean
 from wwa.numerics.dense import cholesky, gather, padded, solve, solve_transposed, zeros
 from wwa.numerics.jit import compiled
@@ -31,6 +31,8 @@ class MissingValues(Model):
         rows = np.flatnonzero(incomplete)[np.lexsort(missing[incomplete].T)]
         self.missing = np.ascontiguousarray(missing[rows])
         self.rows = np.ascontiguousarray(np.where(self.missing, 0.0, values[rows]))
+        i, j = np.nonzero(self.missing)
+        self.holes = (i * p + j)[np.argsort(rows[i], kind="stable")]  # in the table's order
         self.U = zeros(padded(p), p)
         impute(self.rows[:0], self.missing[:0], np.empty(0), self.U, self.U, state.rng)
 
@@ -52,7 +54,7 @@ class MissingValues(Model):
         return Change(products, float(self.n))
 
     def draw(self) -> dict[str, np.ndarray]:
-        return {"mean": self.mean}
+        return {"mean": self.mean} | hole_moments(self.rows.take(self.holes))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         return {"imputed": self.rows[self.missing]}

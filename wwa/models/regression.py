@@ -11,7 +11,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from wwa.models.base import Change, Data, Model
+from wwa.models.base import Change, Data, Model, hole_moments
 from wwa.models.mean import Design, named_effects
 from wwa.numerics.jit import compiled
 from wwa.samplers import State
@@ -78,7 +78,7 @@ class Regression(Model):
     def draw(self) -> dict[str, ndarray]:
         """`lag_count` sums the probabilities so far, so that thinning it leaves batch means."""
         lagged = {"lagged": self.B, "lag_count": self.count} if len(self.B) else {}
-        return named_effects(*self.effects) | lagged
+        return named_effects(*self.effects) | lagged | hole_moments(self.imputed)
 
 
 @compiled

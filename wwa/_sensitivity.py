@@ -1,7 +1,6 @@
 """`wwa.sensitivity`: the pairs whose verdict depends on the prior."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +45,7 @@ def sensitivity(
             "priors must map two or more names to changes of edge_prior, df or rate, such as "
             '{"as given": {}, "sparse": {"edge_prior": 0.1}}, or to finished fits.'
         )
-    columns, ranges, path = {}, [], options.pop("checkpoint", None)
-    names = None
+    columns, ranges, names, path = {}, [], None, options.pop("checkpoint", None)
     for k, (name, prior) in enumerate(priors.items(), 1):
         if not isinstance(prior, Posterior):
             own = path if k == 1 else path and Path(path).with_suffix(f".{k}{Path(path).suffix}")
@@ -59,8 +57,9 @@ def sensitivity(
             raise InputError(f"The fit {name!r} has other variables. Fit the same columns.")
         columns[f"verdict ({name})"] = verdicts(run, threshold)
         columns[f"probability ({name})"] = run.probability
-        moved = (np.clip(run.probability + z * run.mcse, 0, 1) for z in (2, -2))
-        ranges.append([verdicts(replace(run, probability=q), threshold) for q in moved])
+        # The verdicts at two errors up and down, from the probabilities at which they turn.
+        turns = run.prior / (run.prior + np.outer([1 / threshold, threshold], 1 - run.prior))
+        ranges.append([(run.probability + z * run.mcse < turns).sum(axis=0) for z in (2, -2)])
     kinds, (best, worst) = np.array(list(columns.values())[::2]), np.swapaxes(ranges, 0, 1)
     pairs = np.flatnonzero((np.ptp(kinds, axis=0) > 0) & (kinds < 3).all(axis=0))
     source, target = (pd.Index(run.names)[end[pairs]] for end in run.ends)

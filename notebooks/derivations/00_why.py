@@ -41,8 +41,8 @@ patients.head()
 # ## The picture that misleads
 #
 # The usual first step is to correlate every column with every other. Five columns make ten pairs.
-# All ten correlations are positive, and none is an accident of the sample: the usual test of no
-# correlation rejects each at the level of one in a thousand.
+# All ten correlations are positive, and none looks like an accident of the sample: the usual test
+# of no correlation rejects each at the level of one in a thousand.
 
 # %%
 correlations = patients.corr().to_numpy()
@@ -115,7 +115,9 @@ plt.show()
 # [Notebook 1](01_model.ipynb) shows where this comes from. Here we check it against the
 # regressions, which invert no covariance matrix. We also run a **control**: a version that is wrong
 # on purpose, to show that the check is able to fail. This one forgets the minus sign. Every chapter
-# treats its formulas in the same way.
+# treats its formulas in the same way. The checks are `assert` statements, which are silent when
+# they pass and stop the notebook when they fail; `pairs` lists the entries above a matrix's
+# diagonal.
 
 # %%
 K = np.linalg.inv(np.cov(Y.T))
@@ -162,16 +164,19 @@ plt.show()
 # %% [markdown]
 # The tangle has become something that one can say aloud. The disease score is tied to BMI and to
 # fat. Sugar and age are probably linked to it only through those two. The edge between BMI and fat
-# is in doubt, although their correlation is among the largest in the table.
+# is in doubt, although their correlation is 0.45.
 #
 # These probabilities came from a Markov chain that wanders from graph to graph, so they carry a
 # small simulation error. Five nodes have only $2^{10} = 1024$ graphs, few enough to weigh one by
-# one, which gives us a check. Throughout the book, a simulation passes when it lies within `LIMIT`,
-# five, standard errors of the reference; `distance` returns the largest gap in those units.
-# (Subtracting the means uses up one observation, hence `n - 1`.)
+# one, which gives us a check. Throughout the derivations, a simulation passes when it lies within
+# `LIMIT`, five, standard errors of the reference; `distance` returns the largest gap in those
+# units. (Subtracting the means uses up one observation, hence `n - 1`.)
 
 # %%
-every_graph = enumeration.enumerate_posterior(Y.T @ Y, n - 1, draws=500)
+scatter, rows = Y.T @ Y, n - 1
+assert np.allclose(scatter / rows, correlations)
+
+every_graph = enumeration.enumerate_posterior(scatter, rows, draws=500)
 truth = Estimate(*map(pairs, every_graph.edge_probabilities()))
 assert small.fitted_edges(fit).distance(truth) < LIMIT
 
@@ -190,11 +195,11 @@ assert probability[sugar, disease] < 0.1 < probability[names.index("BMI"), names
 fig, axes = plt.subplots(1, 2, figsize=(8, 3.5))
 
 
-def first_patients(rows):
-    some = patients[:rows]
-    edges = wwa.fit(some, seed=rows, chains=2, draws=4000, progress=False).edge_probabilities.values
+def first_patients(count):
+    some = patients[:count]
+    edges = wwa.fit(some, seed=0, chains=2, draws=4000, progress=False).edge_probabilities.values
     pictures.draw_weights(axes[0], some.corr().values, "correlation", names, style.GREY)
-    pictures.draw_weights(axes[1], edges, f"probability of an edge, {rows} patients", names)
+    pictures.draw_weights(axes[1], edges, f"probability of an edge, {count} patients", names)
 
 
 play.slider(fig, first_patients, [10, 20, 40, 80, 160, 300, n], "patients")

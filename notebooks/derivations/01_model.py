@@ -137,11 +137,11 @@ plt.show()
 # \prod_{l=0}^{\lvert \mathcal C \rvert - 1} \Gamma\Big(\frac{\eta - l}{2}\Big).
 # $$
 #
-# Here $D_{\mathcal{CC}}$ is the block of $D$ on those nodes, and all that follows the determinant
-# is SciPy's multivariate gamma function. For two nodes with the usual prior, $\eta = 4$ and the
-# constant is $16 \sqrt\pi\, \Gamma(2)\, \Gamma(3/2) = 8\pi$. Without their edge the integral splits
-# into one for each node, and is $2\pi$. So the constant depends on the graph: this edge multiplies
-# it by four.
+# Here $\lvert \mathcal C \rvert$ counts the nodes, $D_{\mathcal{CC}}$ is the block of $D$ on them,
+# and all that follows the determinant is SciPy's multivariate gamma function. For two nodes with
+# the usual prior, $\eta = 4$ and the constant is $16 \sqrt\pi\, \Gamma(2)\, \Gamma(3/2) = 8\pi$.
+# Without their edge the integral splits into one for each node, and is $2\pi$. So the constant
+# depends on the graph: this edge multiplies it by four.
 #
 # **Complete pieces, glued together.** A *chord* of a cycle is an edge that cuts across it. A graph
 # is **decomposable** if every cycle of four or more nodes has a chord. Such a graph can be built by
@@ -224,12 +224,14 @@ plt.show()
 def brute_force(G, df, points=100_000):
     """Return log I_G for an identity rate, with its standard error."""
     upper = np.triu(G) * rng.uniform(-1, 1, (points, *G.shape))
-    eigenvalues = np.linalg.eigvalsh(np.eye(len(G)) + upper + upper.mT)
-    mean, se = average(eigenvalues.clip(0).prod(axis=1) ** (df / 2 - 1))
+    P = np.eye(len(G)) + upper + upper.mT
+    assert np.array_equal(P, P.mT)
+    eigenvalues = np.linalg.eigvalsh(P)
+    log_mean, se = small.logarithm(average(eigenvalues.clip(0).prod(axis=1) ** (df / 2 - 1)))
     half = (df + G.sum(axis=0)) / 2
     log_diagonal = np.sum(gammaln(half) + half * np.log(2))
     log_cube = np.triu(G).sum() * np.log(2)
-    return Estimate(log_diagonal + log_cube + np.log(mean), se / mean)
+    return Estimate(log_diagonal + log_cube + log_mean, se)
 
 
 examples = {  # graph, cliques, separators
@@ -283,8 +285,7 @@ plt.show()
 Y, G = small.observations()[:3], small.cycle(4)
 draws = small.prior_draws(G, df, 100_000, rng)
 log_likelihood = len(Y) / 2 * np.linalg.slogdet(draws)[1] - np.sum(draws * (Y.T @ Y), (1, 2)) / 2
-mean, se = average(np.exp(log_likelihood))
-averaged = Estimate(np.log(mean), se / mean)
+averaged = small.logarithm(average(np.exp(log_likelihood)))
 
 after, after_se = enumeration.log_normaliser(G, df + len(Y), identity + Y.T @ Y)
 before, before_se = enumeration.log_normaliser(G, df, identity, seed=1)
@@ -302,15 +303,17 @@ assert averaged.distance(Estimate(after - before, np.hypot(after_se, before_se))
 # %%
 flowers = datasets.iris() - datasets.iris().mean()
 scatter, names = (flowers.T @ flowers).to_numpy(), ["SL", "SW", "PL", "PW"]
-posterior = enumeration.enumerate_posterior(scatter, len(flowers), draws=200_000)
-probability = posterior.probabilities()
-assert not nx.is_chordal(nx.from_numpy_array(posterior.graphs[probability.argmax()]))
+assert np.allclose(scatter, len(flowers) * flowers.cov(ddof=0))
+
+posterior = enumeration.enumerate_posterior(scatter, len(flowers), draws=100_000)
+graphs, probability = posterior.graphs, posterior.probabilities()
+assert not nx.is_chordal(nx.from_numpy_array(graphs[probability.argmax()]))
 
 # %% tags=["hide-input"]
 corners = np.array([(0, 1), (1, 1), (0, 0), (1, 0)])
 fig, axes = plt.subplots(1, 5, figsize=(8, 2))
 for ax, index in zip(axes, np.argsort(-probability), strict=False):
-    pictures.draw_graph(ax, posterior.graphs[index], f"{probability[index]:.3f}", names, corners)
+    pictures.draw_graph(ax, graphs[index], f"{probability[index]:.3f}", names, corners)
 fig.suptitle("The five most probable graphs")
 plt.show()
 
@@ -335,12 +338,11 @@ fit = wwa.fit(flowers, transform="none", sampler="wwa", draws=10_000, seed=1, pr
 chain = small.fitted_edges(fit)
 assert chain.distance(truth) < LIMIT
 
-log_after, log_before = (
-    np.array([enumeration.log_normaliser(G, *law)[0] for G in posterior.graphs])
-    for law in [(df + len(flowers), identity + scatter), (df, identity)]
-)
-assert chain.distance(softmax(log_after - log_before) @ pairs(posterior.graphs)) < LIMIT
-broken = Estimate(softmax(log_after) @ pairs(posterior.graphs), truth.se)
+df_post, rate_post = df + len(flowers), identity + scatter
+log_after = np.array([enumeration.log_normaliser(G, df_post, rate_post)[0] for G in graphs])
+log_before = np.array([enumeration.log_normaliser(G, df, identity)[0] for G in graphs])
+assert chain.distance(softmax(log_after - log_before) @ pairs(graphs)) < LIMIT
+broken = Estimate(softmax(log_after) @ pairs(graphs), truth.se)
 assert chain.distance(broken) > LIMIT
 
 # %% tags=["hide-input"]
@@ -362,7 +364,8 @@ print(" p     graphs   decomposable, of 500 drawn at random")
 for p in (4, 6, 8, 10, 20):
     random_graphs = np.triu(rng.random((500, p, p)) < 0.5, 1)
     count = sum(nx.is_chordal(nx.from_numpy_array(G)) for G in random_graphs)
-    print(f"{p:2} {2.0 ** math.comb(p, 2):10.1e} {count:5}")
+    print(f"{p:2} {2 ** math.comb(p, 2):10.1e} {count:5}")
+assert count == 0 and len(graphs) == 2 ** math.comb(4, 2)
 
 # %% [markdown]
 # ## What comes next
@@ -421,13 +424,14 @@ for p in (4, 6, 8, 10, 20):
 # D is added to the scatter matrix, so it has the units of the data squared, and D = I means a
 # different prior in different units. That is why wwa.fit standardises the columns by default.
 def edges(scatter, rate):
-    graphs = enumeration.enumerate_posterior(scatter, len(flowers), rate=rate)
-    return Estimate(*map(pairs, graphs.edge_probabilities()))
+    posterior = enumeration.enumerate_posterior(scatter, len(flowers), rate=rate, draws=5000)
+    return pairs(posterior.edge_probabilities()[0])
 
 
-same_rate, scaled_rate = edges(100 * scatter, identity), edges(100 * scatter, 100 * identity)
+millimetres = 100 * scatter
+same_rate, scaled_rate = edges(millimetres, identity), edges(millimetres, 100 * identity)
 print("centimetres, D = I:    ", truth.value.round(2))
-print("millimetres, D = I:    ", same_rate.value.round(2))
-print("millimetres, D = 100 I:", scaled_rate.value.round(2))
-assert np.abs(same_rate.value - truth.value).max() > 0.3
-assert np.allclose(scaled_rate.value, edges(scatter, identity).value)
+print("millimetres, D = I:    ", same_rate.round(2))
+print("millimetres, D = 100 I:", scaled_rate.round(2))
+assert np.abs(same_rate - truth.value).max() > 0.3
+assert np.allclose(scaled_rate, edges(scatter, identity))

@@ -189,7 +189,8 @@ assert np.isclose(jacobian(other, G), numerical)
 assert not np.isclose(jacobian(other, ~np.eye(4, dtype=bool)), numerical)
 
 Y = small.observations()  # Six made-up rows, which the next notebooks use too.
-df_post, rate_post = 3.0 + len(Y), np.eye(4) + Y.T @ Y
+df = 3.0
+df_post, rate_post = df + len(Y), np.eye(4) + Y.T @ Y
 log_f = small.log_kernel(other.T @ other, df_post, rate_post)
 assert np.isclose(log_density(other, G, df_post, rate_post), log_f + np.log(numerical))
 
@@ -201,7 +202,8 @@ assert np.isclose(log_density(other, G, df_post, rate_post), log_f + np.log(nume
 #
 # That dependence runs downwards, so a change at the bottom of $\Phi$ disturbs nothing else. To
 # study the pair $(i, j)$, reorder the nodes so that $i$ is last but one and $j$ is last. Write
-# $\mathcal O$ for the other nodes. Indices keep naming nodes, so the bottom corner of the factor is
+# $\mathcal O$ for the other nodes. An index goes on naming a node, and not its new place, so the
+# bottom corner of the factor is
 #
 # $$
 # \begin{pmatrix} \Phi_{ii} & \Phi_{ij} \\ 0 & \Phi_{jj} \end{pmatrix}.
@@ -329,6 +331,15 @@ print(f"N = {np.exp(log_N(K, rate_post, 2, 3)):.3f} for the edge (2, 3), given t
 
 
 # %%
+def f(K):
+    return np.abs(np.linalg.det(K)) ** (df_post / 2 - 1) * np.exp(
+        -np.sum(K * rate_post, (-2, -1)) / 2
+    )
+
+
+assert np.isclose(np.log(f(K)), small.log_kernel(K, df_post, rate_post))
+
+
 def height(values, i, j):
     """Integrate f over K_jj, for each of these values of K_ij."""
     excess = np.linspace(0, 36, 200)[:, None]  # Of K_jj over its least value.
@@ -336,9 +347,7 @@ def height(values, i, j):
     grid[..., i, j] = grid[..., j, i] = values
     minor = np.linalg.det(np.delete(np.delete(K, j, 0), j, 1))
     grid[..., j, j] += excess - np.linalg.det(grid) / minor
-    f = np.abs(np.linalg.det(grid)) ** (df_post / 2 - 1)
-    f *= np.exp(-np.sum(grid * rate_post, axis=(2, 3)) / 2)
-    return integrate.trapezoid(f, excess, axis=0)
+    return integrate.trapezoid(f(grid), excess, axis=0)
 
 
 values = np.linspace(-14, 14, 141)
@@ -350,8 +359,10 @@ by_quadrature = [
 by_formula = [log_N(K, rate_post, i, j) for i, j in ordered]
 assert np.allclose(by_formula, by_quadrature, atol=1e-6)
 
-forgetful = [log_N(K, rate_post, *e) - np.log(conditional(K, rate_post, *e)[0]) for e in ordered]
+pivots = [literal.factor(K, i, j)[-2, -2] for i, j in ordered]
+forgetful = by_formula - np.log(pivots)
 assert not np.allclose(forgetful, by_quadrature, atol=0.1)
+assert np.allclose(np.exp(by_quadrature - forgetful), pivots)
 
 # The integrand, as a density of Phi_ij by (2.4), must be the Gaussian of (2.5).
 pivot, phi_0, mu, sd = conditional(K, rate_post, 2, 3)
@@ -440,8 +451,8 @@ assert changed.sum() == 2
 #
 # ### Exercise 2
 #
-# *Pencil.* The star had an order with no fill. Show that a cycle of $p$ nodes has none such if
-# $p \ge 4$: every order gives $p - 3$ entries of fill.
+# *Pencil.* The star had an order with no fill. Show that a cycle of $p$ nodes is not so lucky: in
+# every order, $p - 3$ entries fill in (unless terms happen to cancel).
 #
 # <details><summary>Solution</summary>
 #

@@ -245,8 +245,9 @@ axes[1].set(xlabel=r"$\Phi_{23}$", ylabel="$K_{33}$", title="not independent")
 plt.show()
 
 # %% [markdown]
-# The parabola under the right-hand cloud is $K_{33} \ge \Phi_{23}^2$. It is the constraint of
-# positive definiteness, which the factor was brought in to remove.
+# The parabola under the right-hand cloud is $K_{33} \ge \Phi_{23}^2$. It comes from the constraint
+# of positive definiteness, which the factor was brought in to remove. The left-hand cloud only
+# looks taller in the middle because more points fall there.
 #
 # ## A Gibbs update for one pair
 #
@@ -262,7 +263,9 @@ plt.show()
 # 3. Draw $\Phi_{jj}$ from (3.2).
 # 4. Multiply out.
 #
-# The code takes a stack of matrices whose pair is last already.
+# Step 2 draws given the rest, and step 3 need not look at the result, because of the independence
+# in (3.2). For the same reason the two can be done in either order. The code takes a stack of
+# matrices whose pair is last already; `.mT` transposes each of them.
 
 
 # %%

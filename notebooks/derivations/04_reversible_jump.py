@@ -44,6 +44,7 @@ def jump(K, i, j, u=None):
     K = K.copy()
     K[i, j] = K[j, i] = 0.0 if u is None else c + Phi[-2, -2] * u
     K[j, j] += entry**2 - Phi[-2, -1] ** 2
+    assert abs(K[i, j] - c - Phi[-2, -2] * entry) < 1e-9  # (2.4), with the edge or without.
     return K
 
 
@@ -52,7 +53,7 @@ G_minus = small.graph(3, [(0, 1), (0, 2)])
 G_plus = small.flip(G_minus, i, j)
 K_minus = np.array([[4.0, 2.0, -2.0], [2.0, 5.0, 0.0], [-2.0, 0.0, 2.25]])
 
-for u in (1.0, -0.7):
+for u in np.array([1.0, -0.7]):
     assert np.allclose(literal.factor(jump(K_minus, i, j, u), i, j)[1:], [[0, 2, u], [0, 0, 1]])
     assert np.allclose(jump(jump(K_minus, i, j, u), i, j), K_minus)
 
@@ -158,7 +159,9 @@ plt.show()
 # $1/3$. The ratio of the $Q$s is therefore $2/3$.
 #
 # We can now put numbers into (4.2). The data are three columns of the made-up rows of notebook 2.
-# Each edge has the prior probability 0.3, so the prior odds are $3/7$. By (1.3), $r$ is $2/(3\pi)$.
+# Each edge has the prior probability 0.3, so the prior odds are $3/7$. The constants come from
+# (1.3): that of the path is $32\pi\sqrt{2\pi}$, as in Exercise 1 of [notebook 1](01_model.ipynb),
+# and that of the triangle is $48\pi^2\sqrt{2\pi}$. So $r = 2/(3\pi)$.
 
 # %%
 Y, df, edge_prior = small.observations()[:, :3], 3.0, 0.3
@@ -207,6 +210,12 @@ def log_target(G, K):
     return log_graph + small.log_kernel(K, df_post, rate_post) - log_I[G.tobytes()]
 
 
+# On the triangle, the target must be proportional to an ordinary Wishart density.
+wishart = stats.wishart(df_post + 3 - 1, np.linalg.inv(rate_post))
+gaps = [log_target(G_plus, K) - wishart.logpdf(K) for K in (K_minus, np.eye(3))]
+assert np.isclose(*gaps)
+
+
 def log_jacobian(K, u, step=1e-6):
     def mapped(x):  # The upper triangle of K, with u in the place of the zero.
         upper = np.zeros((3, 3))
@@ -215,6 +224,7 @@ def log_jacobian(K, u, step=1e-6):
         return jump(upper + np.triu(upper, 1).T, i, j, u)[np.triu_indices(3)]
 
     x = np.where(G_plus ^ G_minus, u, K)[np.triu_indices(3)]
+    assert np.allclose(mapped(x), jump(K, i, j, u)[np.triu_indices(3)])
     slopes = [(mapped(x + h) - mapped(x - h)) / (2 * step) for h in step * np.eye(6)]
     return np.linalg.slogdet(slopes)[1]
 
@@ -237,8 +247,9 @@ grid, q_u = np.linspace(-0.4, 2.5, 40), stats.norm(*gaussian(K_minus, i, j))
 assert balanced(log_jump_ratio)
 
 # %% [markdown]
-# The control treats $q$ as if it were symmetric, and leaves out the factor $2/3$. More then flows
-# into the triangle than out of it.
+# The control treats $q$ as if it were symmetric, and leaves out the factor $2/3$. Half as much
+# again then flows into the triangle as out of it. A chain that made this mistake would still run,
+# and would look healthy, but it would spend too long in the triangle.
 
 
 # %%
@@ -289,6 +300,7 @@ def chain(steps):
         if np.log(rng.random()) < log_jump_ratio(G, K, i, j):
             K = jump(K, i, j, None if G[i, j] else rng.normal(*gaussian(K, i, j)))
             G = small.flip(G, i, j)
+        assert (K[i, j] != 0) == G[i, j]
         visited.append(K)
     return np.array(visited)
 
@@ -408,3 +420,5 @@ quantiles = lazy.ppf(np.linspace(0.0005, 0.9995, 1000))
 chance = np.minimum(1, np.exp(lazy_ratio(G_minus, K_minus, i, j, quantiles))).mean()
 print(f"chance of accepting: {R_add:.2f} with (2.5), {chance:.2f} with a standard normal")
 assert chance < R_add
+overlap = lazy.expect(lambda u: min(1, R_add * q_u.pdf(u) / lazy.pdf(u)), lb=-6, ub=6)
+assert np.isclose(chance, overlap, atol=0.001)

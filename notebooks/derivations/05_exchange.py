@@ -38,8 +38,8 @@ rng = np.random.default_rng(5)
 #
 # | | low | high | constant |
 # |---|---|---|---|
-# | weight in $G^-$ | 1 | 1 | $I_{G^-} = 2$ |
-# | weight in $G^+$ | 2 | 6 | $I_{G^+} = 8$ |
+# | weight in $G^-$ | 2 | 2 | $I_{G^-} = 4$ |
+# | weight in $G^+$ | 4 | 12 | $I_{G^+} = 16$ |
 # | $N^0$ | 2 | 6 | |
 #
 # So $r = 1/4$. Pretend that we cannot add up the rows, but have a machine that draws from either.
@@ -54,7 +54,7 @@ rng = np.random.default_rng(5)
 # ratio is $3/4$. That is $T r$ exactly, and the rule never used $r$.
 
 # %%
-weights_minus, weights_plus = np.array([1, 1]), np.array([2, 6])
+weights_minus, weights_plus = np.array([2, 2]), np.array([4, 12])
 toy_N = weights_plus / weights_minus
 
 for T in (0.5, 3, 4, 10):
@@ -91,9 +91,10 @@ df, rate, (i, j) = 3.0, np.eye(4), (2, 3)
 G_plus = small.cycle(4)
 G_minus = small.flip(G_plus, i, j)
 
-log_I_plus, se = enumeration.log_normaliser(G_plus, df, rate, draws=2_000_000)
+log_I_plus, se = enumeration.log_normaliser(G_plus, df, rate, draws=1_000_000)
 r = np.exp(enumeration.log_normaliser(G_minus, df, rate)[0] - log_I_plus)
 true_r = Estimate(r, r * se)
+assert np.allclose(small.logarithm(true_r), (np.log(r), se))
 print(f"r = {r:.4f}")
 
 # %% [markdown]
@@ -133,7 +134,7 @@ assert np.isclose(np.log(N_plus[0]), literal.log_bayes_factor(K_plus[0], rate, i
 
 estimate = average(1 / N_plus)
 print(f"mean of 1/N = {estimate.value:.4f} ± {estimate.se:.4f}")
-assert estimate.distance(true_r) < LIMIT
+assert estimate.distance(true_r) < LIMIT and estimate.se < 0.001
 assert average(1 / N_minus).distance(true_r) > LIMIT
 
 # %% tags=["hide-input"]
@@ -246,8 +247,7 @@ def chances(T, N_adding, N_removing):
 
 
 def implied_r(T, adding, removing):
-    value = adding.value / removing.value / T
-    return Estimate(value, value * np.hypot(adding.se / adding.value, removing.se / removing.value))
+    return small.ratio(small.ratio(adding, removing), Estimate(T, 0.0))
 
 
 T = np.geomspace(0.3, 60, 15)
@@ -320,7 +320,7 @@ def dcbf_sweep(G):
 
 
 # %%
-exact = enumeration.enumerate_posterior(Y.T @ Y, len(Y), draws=200_000)
+exact = enumeration.enumerate_posterior(Y.T @ Y, len(Y), draws=50_000)
 truth = Estimate(*map(pairs, exact.edge_probabilities()))
 
 visited = [G_minus]

@@ -106,8 +106,8 @@ assert np.isclose(mean_over_c(2.5, 0.7), by_quadrature)
 # $\mathcal N(0, \omega)$, where $\omega$ is now the squared length of the shadow.
 #
 # If the angle between the lines has the cosine $\rho$, then $\omega = \rho^2 z^2$, for a standard
-# normal $z$. The slider changes $\Phi_{01}$, and starts at the matrix of notebook 2, where
-# $\rho^2 = 1/5$.
+# normal $z$. The slider changes $\Phi_{01}$ and keeps the length of $\psi_j$. It starts at the
+# matrix of notebook 2, where $\rho^2 = 1/5$.
 
 # %% tags=["hide-input", "nbval-ignore-output"]
 fig, axes = plt.subplots(1, 3, figsize=(8.5, 3), width_ratios=[0.7, 1, 1.1])
@@ -158,9 +158,10 @@ play.slider(fig, draw_shadow, [1, 0.5, 0, -0.5, -1, -2, -4], "the entry (0, 1)")
 # $i$ have a weight. So $\psi_i$ lies in the space $V_i$ that their directions span. By (2.3) it is
 # standard normal within that space. The same goes for $\psi_j$ in $V_j$, independently.
 #
-# **Step 2: average over $\psi_i$.** It is perpendicular to the part of $\psi_j$ that sticks out of
-# $V_i$, so only the shadow of $\psi_j$ on $V_i$ counts in $c$. As before,
-# $c \sim \mathcal N(0, \omega)$, and the mean of $1/N^0$ is $1/\sqrt{2\pi(s + \omega)}$.
+# **Step 2: average over $\psi_i$.** Since $\psi_i$ lies in $V_i$, it is perpendicular to the part
+# of $\psi_j$ that sticks out of $V_i$, so only the shadow of $\psi_j$ on $V_i$ counts in $c$. Call
+# its squared length $\omega$. As before, $c \sim \mathcal N(0, \omega)$, and the mean of $1/N^0$ is
+# $1/\sqrt{2\pi(s + \omega)}$.
 #
 # **Step 3: measure the shadow.** Two subspaces meet at several angles. Take an orthonormal basis of
 # each, and form the matrix of their dot products. Its singular value decomposition rotates the two
@@ -270,7 +271,8 @@ plt.show()
 
 # %% [markdown]
 # Where $\hat r$ fails, (6.2) must still hold. The code follows steps 1 to 3 for each of many prior
-# draws. We try the 4-cycle, and a graph that has both a common neighbour and a longer way round.
+# draws. We try the 4-cycle, and the house, a square with a roof, which has both a common neighbour
+# and a longer way round.
 
 
 # %%
@@ -285,11 +287,11 @@ def exact_r(G, size=100_000):
 
 
 house = small.graph(5, [(0, 2), (1, 2), (0, 3), (3, 4), (1, 4)])
-for name, G in [("4-cycle", examples["a 4-cycle"]), ("both", house)]:
-    (mean, se), constants, log_guess = exact_r(G), true_log_r(G), log_r_hat(np.sum(G[0] & G[1]))
-    print(f"{name:8} (6.2): {mean:.3f}, constants: {np.exp(constants.value):.3f}", end=", ")
-    print(f"(6.3): {np.exp(log_guess):.3f}")
-    simulated = Estimate(np.log(mean), se / mean)
+for name, G in [("4-cycle", examples["a 4-cycle"]), ("house", house)]:
+    simulated, constants = small.logarithm(exact_r(G)), true_log_r(G)
+    log_guess = log_r_hat(np.sum(G[0] & G[1]))
+    print(f"{name:8} (6.2): {np.exp(simulated.value):.3f}", end=", ")
+    print(f"constants: {np.exp(constants.value):.3f}, (6.3): {np.exp(log_guess):.3f}")
     assert simulated.distance(constants) < LIMIT < simulated.distance(log_guess)
 
 # %% [markdown]
@@ -328,7 +330,8 @@ def survey(p, density):
     Sigma = np.linalg.inv(K)
     Delta = Sigma[:, i, i] * Sigma[:, j, j] - Sigma[:, i, j] ** 2
     values = inverse_N(Sigma[:, j, j] / Delta, K[:, i, j] + Sigma[:, i, j] / Delta)
-    assert np.isclose(-np.log(values[0, 0]), literal.log_bayes_factor(K[0], np.eye(p), i[0], j[0]))
+    by_factor = [literal.log_bayes_factor(K[0], np.eye(p), *e) for e in zip(i, j, strict=True)]
+    assert np.allclose(values[0], np.exp(np.negative(by_factor)))
     return values, *counts(G, i, j)
 
 
@@ -338,8 +341,9 @@ def log_learned(d, own, kappa):
 
 def error(values, d, own, kappa=0.0):
     """Return log(r-hat / r), for the mean of r / r-hat over the edges."""
-    mean, se = chain_average(np.mean(values / np.exp(log_learned(d, own, kappa)), axis=1))
-    return Estimate(-np.log(mean), se / mean)
+    ratios = np.mean(values / np.exp(log_learned(d, own, kappa)), axis=1)
+    log_mean, se = small.logarithm(chain_average(ratios))
+    return Estimate(-log_mean, se)
 
 
 # %%
@@ -435,7 +439,7 @@ for G in [*examples.values(), house]:
 #
 # *Pencil.* Suppose that $G^+$ is decomposable. Show that the common neighbours of $i$ and $j$ block
 # every path between them in $G^-$. Which of the six examples shows that $G^-$ need not be
-# decomposable for $\hat r$ to be exact? Which shows that it is not enough?
+# decomposable for $\hat r$ to be exact? Which shows that a decomposable $G^-$ is not enough?
 #
 # <details><summary>Solution</summary>
 #

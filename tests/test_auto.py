@@ -110,7 +110,8 @@ def test_a_run_that_more_draws_cannot_mend_ends_without_a_limit():
 
 
 def test_the_stop_is_honest():
-    runs = [fitted_edges(fit(chain(10, 30), auto=True, seed=seed)) for seed in range(10)]
+    """The edges move together with their number, so ten seeds would fix the ratio only to 24%."""
+    runs = [fitted_edges(fit(chain(10, 30), auto=True, seed=seed, cores=1)) for seed in range(40)]
     spread = np.var([run.value for run in runs], axis=0, ddof=1).mean()
     assert math.sqrt(spread / np.mean([run.se**2 for run in runs])) < 1.3
 

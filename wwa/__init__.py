@@ -9,8 +9,8 @@ from wwa._errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
     from wwa._estimator import GraphicalModel
-    from wwa._fit import fit
-    from wwa._results import Posterior, load
+    from wwa._fit import compare, fit
+    from wwa._results import Comparison, Posterior, load
     from wwa._sensitivity import sensitivity
     from wwa._simulate import Simulation, simulate
     from wwa.gwishart.draws import sample_gwishart
@@ -22,8 +22,8 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "_errors": ["ConvergenceWarning", "DataWarning", "InputError"],
-    "_fit": ["fit"],
-    "_results": ["Posterior", "load"],
+    "_fit": ["compare", "fit"],
+    "_results": ["Comparison", "Posterior", "load"],
     "_sensitivity": ["sensitivity"],
     "_simulate": ["Simulation", "simulate"],
     "gwishart.draws": ["sample_gwishart"],

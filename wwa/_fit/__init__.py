@@ -1,5 +1,6 @@
-"""`wwa.fit`: from a table to a posterior."""
+"""`wwa.fit` and `wwa.compare`: from a table to a posterior."""
 
+import inspect
 import os
 import sys
 import warnings
@@ -9,15 +10,15 @@ from typing import Any
 
 from wwa._defaults import DRAWS, EDGE_PRIOR, MCSE, TIME_LIMIT, WARMUP
 from wwa._describe import describe
-from wwa._errors import ConvergenceWarning, DataWarning
+from wwa._errors import ConvergenceWarning, DataWarning, InputError
+from wwa._fit.groups import make_plan
 from wwa._fit.options import ModelOptions, RunOptions
-from wwa._fit.plan import Plan
-from wwa._results import Posterior
+from wwa._results import Comparison, Posterior
 from wwa._runner.assembly import assemble, require_agreement
 from wwa._runner.blas import one_blas_thread
 from wwa._runner.checkpoint import open_checkpoint
 from wwa._runner.supervisor import run_chains
-from wwa._tables import TableOptions, prepare
+from wwa._tables import TableOptions
 from wwa.models import Model
 from wwa.samplers import Sampler
 
@@ -144,13 +145,37 @@ def fit(
     ConvergenceWarning
         If the chains have not been shown to converge, or were interrupted.
     """
-    arguments = dict(locals())
-    with assemble(comm) as team, one_blas_thread(), ExitStack() as stack:
-        reading = TableOptions(
-            **{name: arguments[name] for name in arguments if name in TableOptions.__annotations__}
+    return _run(dict(locals()))
+
+
+def compare(data: Any, by: str, *, share: bool = False, **options: Any) -> Comparison:
+    """Fit a network to each group of rows, on the same columns, and compare them.
+
+    Parameters
+    ----------
+    data, options
+        As for `fit`. Each group is transformed by itself, and all have one checkpoint.
+    by
+        The column that says which group a row is in.
+    share
+        Whether the prior favours edges that the groups have in common, by as much as the data
+        suggest. Otherwise the groups are independent.
+    """
+    if share not in (True, False):
+        raise InputError(f"share must be True or False, not {share!r}.")
+    arguments = inspect.signature(fit).bind(data, **options)
+    arguments.apply_defaults()
+    return _run(arguments.arguments | {"by": by, "share": share})
+
+
+def _run(arguments: dict[str, Any]) -> Any:
+    data, checkpoint, progress = arguments["data"], arguments["checkpoint"], arguments["progress"]
+    with assemble(arguments["comm"]) as team, one_blas_thread(), ExitStack() as stack:
+        kinds: list[Any] = [TableOptions, ModelOptions, RunOptions]
+        reading, priors, run = (
+            kind(**{name: arguments[name] for name in arguments if name in kind.__annotations__})
+            for kind in kinds
         )
-        priors = ModelOptions(edge_prior, df, rate, forced, forbidden, model, auto)
-        run = RunOptions(sampler, draws, warmup, chains, seed, init, cores, mcse, time_limit, auto)
         if team.size > 1:
             require_agreement(team, _comparable(arguments | {"sampler": run.sampler}))
         if not team.leads:
@@ -158,23 +183,23 @@ def fit(
             return team.broadcast(None)
 
         store = stack.enter_context(open_checkpoint(checkpoint))
-        plan = Plan(prepare(data, reading), reading, priors, run)
+        plan = make_plan(data, reading, priors, run, arguments.get("share"))
         if store is not None:
             plan.resume(store)
         if progress:
             print(*plan.notices(team, store), sep="\n", file=sys.stderr, flush=True)
         for text in plan.table.warnings:
-            warnings.warn(text, DataWarning, stacklevel=2)
+            warnings.warn(text, DataWarning, stacklevel=3)
         outcomes = run_chains(
             plan.job, plan.schedule, team, store, cores=run.cores, progress=progress
         )
         posterior, conflicts = plan.conclude(outcomes)
         for text in conflicts:
-            warnings.warn(text, DataWarning, stacklevel=2)
+            warnings.warn(text, DataWarning, stacklevel=3)
         if (cut_short := plan.shortfall(outcomes, store)) is not None:
-            warnings.warn(cut_short, ConvergenceWarning, stacklevel=2)
+            warnings.warn(cut_short, ConvergenceWarning, stacklevel=3)
         if not posterior.converged:
-            warnings.warn(posterior.verdict, ConvergenceWarning, stacklevel=2)
+            warnings.warn(posterior.verdict, ConvergenceWarning, stacklevel=3)
         return team.broadcast(posterior)
 
 

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from wwa._errors import InputError
 from wwa._tables import Prepared, TableOptions
-from wwa._tables.selection import position
 from wwa._tables.table import counted, listed, option, shown
 from wwa._tables.terms import earlier_rows, encode, labels, terms
 from wwa.models import CopulaRegression, Model, Regression
@@ -22,23 +21,19 @@ _UNEXPLAINED = 1e-6  # the share of a column's length below which others determi
 def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
     """The table, with its design and the scatter of its residuals, and its model."""
     side, cells, lags = table.side, table.cells, reading.lags
-    assert cells is not None and table.index is not None
+    assert cells is not None and table.series is not None
     if lags and table.transform == "copula":
         raise InputError(
             'lags (--lags) cannot be used with transform="copula", whose latent rows are '
             'independent. For skewed columns use transform="rank" (--transform rank).'
         )
-    subject = None
-    if "subject" in reading.side:
-        subject = side.columns[position(reading.subject, list(side), "subject")]
+    subject = next(iter(table.roles.get("subject", [])), None)
     covariates = {
         name: None if side[name].dtype.kind in "biufmM" else labels(side[name])[1]
-        for name in side
-        if name != subject
+        for name in table.roles.get("covariates", [])
     }
     who = np.full(len(cells), "") if subject is None else labels(side[subject])[0]
-    stretch = table.index - np.arange(len(cells))
-    sources = earlier_rows(np.unique(who, return_inverse=True)[1], stretch, min(lags, len(cells)))
+    sources = earlier_rows(table.series, min(lags, np.bincount(table.series, minlength=1).max()))
     sources = sources[sources[:, -1] >= 0]
     rows = sources[:, 0]
     subjects, member = np.unique(who[rows], return_inverse=True)
@@ -56,6 +51,7 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
         )
     residuals = np.zeros((len(rows), len(table.names)))
     design = _design(member, X, names, subject, "")
+    given = listed([*covariates, *table.roles.get("subject", [])])
     for j, (name, y) in enumerate(zip(table.names, cells[rows].T, strict=True)):
         seen, where = ~np.isnan(y), f" in the rows that have {shown(name)}"
         if unseen := list(np.delete(subjects, member[seen])):
@@ -69,7 +65,7 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
         residuals[seen, j] = part.residuals(y[seen, None])[:, 0] / np.sqrt(seen.mean())
         if np.linalg.norm(residuals[:, j]) <= _UNEXPLAINED * np.nanstd(cells[:, j]):
             raise InputError(
-                f"{shown(name)} is determined by {listed(list(side)) or 'its first rows'}, so "
+                f"{shown(name)} is {f'determined by {given}' if given else 'constant'}, so "
                 f"nothing is left of it. Adjust for less, or use {option('exclude', [name])}."
             )
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from wwa._fit.options import RunOptions
 from wwa._results import Posterior, mixing
-from wwa._runner.chain_run import Outcome
+from wwa._runner.chain_run import Outcome, by_table
 from wwa._runner.schedule import Round, Schedule
 
 # Warm-up doubles between these lengths. A large graph has more moves in an iteration.
@@ -54,7 +54,7 @@ class ByEvidence(Schedule):
     def extend(self, outcomes: list[Outcome]) -> bool:
         warmup, draws = self.round[:2]
         if not draws:
-            if warmup < LONGEST_WARMUP and drifting(outcomes):
+            if warmup < LONGEST_WARMUP and any(map(drifting, by_table(outcomes))):
                 self.round = Round(2 * warmup, 0, True)
             else:
                 self._draw(warmup, 0)

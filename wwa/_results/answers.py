@@ -53,8 +53,12 @@ def learned(run: Run) -> dict[str, Any]:
 
 def intervals(run: Run, pairs: NDArray, level: float) -> NDArray:
     """(2, pair) equal-tailed intervals of partial correlations, which are 0 without the edge."""
+    return sparse_intervals(run.partial_draws, pairs, level)
+
+
+def sparse_intervals(draws: sparse.csr_array, pairs: NDArray, level: float) -> NDArray:
+    """The same for any (draw, pair) values."""
     ends = tails(level)
-    draws = run.partial_draws
     seen = np.zeros(draws.shape[1], np.intp)
     np.add.at(seen, draws.indices, 1)
     # Both quantiles of an edge that is seen less often than this fall among its zeros.

@@ -54,7 +54,7 @@ def row_means(run: Run, rows: pd.DataFrame, draws: int = 1000) -> NDArray:
     if design["lags"]:
         B, Y = stored("lagged"), _transformed(run, rows[list(run.names)].to_numpy(float))
         filled, averages = np.empty((len(rows) + 1, draws, p)), np.array(design["averages"])
-        for t, *before in earlier_rows(member, 0 * member, design["lags"]):
+        for t, *before in earlier_rows(member, design["lags"]):
             filled[-1] = averages[subjects[:, member[t]]]
             means[:, t] += (np.hstack(list(filled[before]))[:, None] @ B)[:, 0]
             filled[t] = np.where(np.isnan(Y[t]), means[:, t], Y[t])

@@ -26,12 +26,25 @@ _STYLE = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "wwa"}
 
 
 class Picture(NamedTuple):
-    """A figure of ``size`` inches. ``draw`` is called with a row of ``panels`` axes."""
+    """A figure of ``size`` inches. ``draw`` is called with its ``panels`` axes, row by row."""
 
     description: str
     size: tuple[float, float]
     draw: Callable[..., object]
     panels: int = 1
+    rows: int = 1
+
+    def on(self, figure: Figure) -> Figure:
+        """Draw it on an empty figure."""
+        columns = -(-self.panels // self.rows)
+        self.draw(*(figure.add_subplot(self.rows, columns, k + 1) for k in range(self.panels)))
+        return figure
+
+    def show(self) -> Figure:
+        """Draw it with pyplot."""
+        from matplotlib import pyplot
+
+        return self.on(pyplot.figure(figsize=self.size, layout="constrained"))
 
     def render(self, form: str) -> bytes:
         """The content of its file. It never passes through pyplot, so it needs no display."""
@@ -39,8 +52,7 @@ class Picture(NamedTuple):
         with style.context(styles), warnings.catch_warnings():  # type: ignore[arg-type]
             if form == "svg":
                 warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure, buffer = Figure(self.size, layout="constrained"), io.BytesIO()
-            self.draw(*figure.subplots(1, self.panels, squeeze=False)[0])
+            figure, buffer = self.on(Figure(self.size, layout="constrained")), io.BytesIO()
             dpi = 200 if form == "svg" else 300
             figure.savefig(buffer, format=form, dpi=dpi, metadata=_METADATA[form])
         return buffer.getvalue()

@@ -381,6 +381,9 @@ class Posterior:
         return intervals(self._run, ax, top, level)
 
 
-def load(path: str | os.PathLike[str]) -> Posterior:
-    """Read a result that ``Posterior.save`` or ``wwa fit`` wrote. Nothing is unpickled."""
-    return Posterior(storage.read(Path(path).expanduser()))
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read the `Posterior` or `Comparison` that ``save`` wrote. Nothing is unpickled."""
+    from wwa._results.comparison import unpack
+
+    run = storage.read(Path(path).expanduser())
+    return unpack(run) if "comparison" in run.details else Posterior(run)

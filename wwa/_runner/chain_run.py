@@ -36,6 +36,12 @@ class Outcome:
     cpu_seconds: float = 0.0
     warmup_seconds: float = 0.0
     warming: bool = False
+    others: list["Outcome"] = field(default_factory=list)  # for those of its job
+
+
+def by_table(outcomes: list[Outcome]) -> list[list[Outcome]]:
+    """The chains' outcomes for each table of a job."""
+    return [list(own) for own in zip(*([o, *o.others] for o in outcomes), strict=True)]
 
 
 class ChainRun:
@@ -107,7 +113,7 @@ class ChainRun:
     def _sample(self, iterations: int) -> tuple[np.ndarray, Arrays]:
         state, advance = self._state, self.job.sampler.advance
         block, draws = np.empty((iterations, state.p, state.p)), Arrays()
-        first, t = self.iteration, 0
+        first, t = state.iteration, 0
         while t < iterations:
             self._update_models(first + t)
             end = min([iterations, *(t + m.every - (first + t) % m.every for m in self._models)])

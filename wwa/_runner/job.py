@@ -29,6 +29,9 @@ class Job:
     warmup: int | str  # as it was asked for: a number, or "auto"
     chains: int
     seed: int
+    # Further tables that each chain takes along, and what ties their graphs: see `JointRun`.
+    others: tuple["Job", ...] = ()
+    link: Any = None
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -37,10 +40,12 @@ class Job:
         Arrays stand as digests, so it can be stored as JSON.
         """
         data = self.data
+        others = [fingerprint(other.identity | {"seed": 0}) for other in self.others]
+        joint = [json.dumps([others, self.link is None]).encode()] if others else []
         return {
             "transform": self.transform,
             "columns": digest(json.dumps(self.names).encode()),
-            "data": digest(data.scatter if data.cells is None else data.cells, data.n),
+            "data": digest(data.scatter if data.cells is None else data.cells, data.n, *joint),
             # Logarithms differ in their last bits between processors.
             "edge_prior": digest(self.prior.odds, self.prior.log_size_odds.round(5) + 0.0),
             "df": self.df,

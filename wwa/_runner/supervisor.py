@@ -15,6 +15,7 @@ from wwa._runner.checkpoint import AFRESH, Checkpoint
 from wwa._runner.crew import Crew, available_cores
 from wwa._runner.interrupt import deferred_interrupt, interruptibly
 from wwa._runner.job import Job
+from wwa._runner.joint_run import JointRun
 from wwa._runner.progress import Progress
 from wwa._runner.schedule import Round, Schedule
 from wwa._runner.team import Team, assign
@@ -65,8 +66,9 @@ def run_chains(
         scan = team.shared_scan(groups, len(job.names))
         if scan is not None:
             stack.callback(scan.close)
+        kind = JointRun if job.others else ChainRun
         chains = {
-            index: interruptibly(one_blas_thread()(partial(ChainRun, job, index, scan)))
+            index: interruptibly(one_blas_thread()(partial(kind, job, index, scan)))
             for index, group in enumerate(groups)
             if team.rank in group
         }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wwa._errors import InputError
-from wwa._tables import matrices, screening, selection, summaries, transforms, words
+from wwa._tables import groups, matrices, screening, selection, summaries, terms, transforms, words
 from wwa._tables.dependence import Complete, complete_rows, correlation, dependence_warnings
 from wwa._tables.options import TableOptions
 from wwa._tables.reading import as_given, read_table
@@ -52,6 +52,10 @@ class Prepared:
     codings: dict[str, Any] = field(default_factory=dict)
     index: np.ndarray | None = None  # the positions of the rows of `cells` in the table as read
     side_columns: dict[str, Any] = field(default_factory=dict)
+    roles: dict[str, list[str]] = field(default_factory=dict)  # their names, by argument
+    series: np.ndarray | None = None  # with lags: a number that the rows of an unbroken run share
+    # With `by`, each group's table. The whole then has only its names, its roles and its source.
+    groups: dict[str, "Prepared"] = field(default_factory=dict)
 
     @cached_property
     def side(self) -> "DataFrame":
@@ -77,6 +81,9 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
     roles = {
         role: selection.named(given, table.names, role) for role, given in options.side.items()
     }
+    for role in ("subject", "by"):
+        if len(found := roles.get(role, [""])) != 1:
+            raise InputError(f"{role}= (--{role}) must name one column, not {len(found)}.")
     labels = [*roles.get("subject", []), *roles.get("by", [])]
     codes = words.interpret(table, options.levels, options.missing_codes, roles.get("subject", []))
     beside = dict.fromkeys(name for names in roles.values() for name in names)
@@ -104,8 +111,24 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
         "missing_codes": {name: codes[name] for name in [*names, *side] if name in codes},
         "others": sorted(set(table.names) - set(names)),
     }
-    analysed = screening.Analysed(values, names, index, table, options, covariates, subjects)
-    return replace(_from_rows(analysed), index=index, side_columns=side, codings=codings)
+    series = terms.series(table, index, [side[name] for name in labels], subjects, options.lags)
+
+    def of(rows: Any) -> Prepared:
+        own = replace(table, notes=[*table.notes], warnings=[*table.warnings])
+        given = {k: x[rows] for k, x in covariates.items() if np.isfinite(x[rows]).any()}
+        cells, who = np.asfortranarray(values[rows]), None if subjects is None else subjects[rows]
+        found = _from_rows(screening.Analysed(cells, names, index[rows], own, options, given, who))
+        beside = {name: cells[rows] for name, cells in side.items()}
+        more = {"index": index[rows], "series": series[rows], "side_columns": beside}
+        return replace(found, codings=codings, roles=roles, **more)
+
+    if "by" not in roles:
+        return of(slice(None))
+    whole = _prepared(table, names, np.empty((0, 0)), len(index), options.transform, roles=roles)
+    for label, rows in groups.split(*roles["by"], side).items():
+        with groups.naming(label):
+            whole.groups[label] = of(rows)
+    return whole
 
 
 def _stack(columns: list[Column], rows: int) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wwa._errors import InputError
-from wwa._tables.table import counted, listed, shown
+from wwa._tables.table import Table, counted, listed, shown
 
 
 def labels(column: Any) -> tuple[NDArray, list[str]]:
@@ -57,12 +57,26 @@ def encode(side: Any, covariates: Mapping[str, list[str] | None]) -> NDArray:
     return np.hstack(parts)
 
 
-def earlier_rows(member: NDArray, stretch: NDArray, lags: int) -> NDArray:
-    """(row, 1 + lags): each row, then the rows of its subject and stretch before it, or −1."""
-    order, before = np.argsort(member, kind="stable"), np.full(len(member) + 1, -1)
-    follows = (np.diff(member[order]) == 0) & (np.diff(stretch[order]) == 0)
-    before[order[1:][follows]] = order[:-1][follows]
-    rows = [np.arange(len(member))]
+def series(table: Table, index: NDArray, keys: list[Any], subjects: Any, lags: int) -> NDArray:
+    """Number the unbroken runs among each subject's rows.
+
+    A run ends at a row that was left out, at a blank line, and where one of `keys` changes.
+    """
+    found = np.zeros(len(index), int)
+    if lags and len(index) > 1:
+        lines = np.arange(table.rows) if table.lines is None or table.transposed else table.lines
+        gaps = np.append(0, np.diff(lines[index]) > np.diff(lines).min()).cumsum()
+        order = np.argsort(found if subjects is None else subjects, kind="stable")
+        marks = np.array([gaps, *(np.asarray(key, str) for key in keys)], object)[:, order]
+        found[order[1:]] = (marks[:, 1:] != marks[:, :-1]).any(axis=0).cumsum()
+    return found
+
+
+def earlier_rows(series: NDArray, lags: int) -> NDArray:
+    """(row, 1 + lags): each row, and then those before it in its series, or −1."""
+    order, before = np.argsort(series, kind="stable"), np.full(len(series) + 1, -1)
+    before[order[1:]] = np.where(np.diff(series[order]), -1, order[:-1])
+    rows = [np.arange(len(series))]
     for _ in range(lags):
         rows.append(before[rows[-1]])
     return np.column_stack(rows)

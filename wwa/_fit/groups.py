@@ -56,7 +56,7 @@ class GroupsPlan(Plan):
                 )
             link = RelatedGraphs(prior, learned)
         self._fresh = dataclasses.replace(first.job, others=tuple(p.job for p in others), link=link)
-        self.cores, self._edge_prior = first.cores, first._edge_prior
+        self._edge_prior = first._edge_prior
         self.start_afresh()
 
     def conclude(self, outcomes: list[Outcome]) -> tuple[Any, list[str]]:

@@ -121,6 +121,11 @@ def test_each_group_has_its_own_units_and_random_numbers():
     assert np.allclose(b.predict(rows).V1, 1000 + 50 * a.predict((rows - 1000) / 50).V1, atol=5)
 
 
+def test_groups_of_unlike_size_are_warned_of():
+    with pytest.warns(wwa.DataWarning, match="from 30 to 150 rows"):
+        compare(trial()[:180])
+
+
 def test_a_series_is_cut_only_where_its_subject_changes_group():
     table = trial(rows=60).assign(who=np.arange(120) % 2)
     assert "Explained 58 rows" in " ".join(compare(table, lags=1, subject="who").notes)
@@ -178,5 +183,6 @@ def test_the_command_writes_and_extends_a_comparison(tmp_path, capsys):
     assert np.allclose(
         table.difference, compare(tmp_path / "t.csv", share=True).summary().difference
     )
+    assert [main(["centrality", words[5], *of]) for of in ([], ["--of", "b"])] == [2, 0]
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "Overall strength" in page and "=&lt;b&gt;" in page and "=<b>" not in page

@@ -122,12 +122,14 @@ panels.show_edges(
 )
 
 false = [pairs(chance)[real == 0].sum() for chance in chances.values()]
-assert false[1] < 0.75 * false[0] and pairs(chances["sharing"])[real != 0].min() > 0.9
-print("Sharing keeps both real differences, and expects fewer false ones.")
+shared = together.summary()
+assert false[1] < 0.75 * false[0] and (shared.lower * shared.upper > 0)[real != 0].all()
+print("Sharing expects fewer false differences, and both real ones keep intervals without zero.")
 
 # %% [markdown]
-# The price is that a real difference needs more evidence too. Only presence is shared: an edge may
-# still be strong in one arm and weak in the other.
+# The price is that the real differences in presence become less certain too: an edge that is strong
+# in one arm may now be a very weak one in the other. Only presence is shared, so the differences in
+# strength remain.
 #
 # On the command line this is `wwa compare trial.csv --by arm --covariates age,site --share --out
 # results`. [Time series](time_series.ipynb) adjusts each row for the rows before it.

@@ -1,4 +1,4 @@
-"""`wwa fit`."""
+"""`wwa fit` and `wwa compare`."""
 
 import dataclasses
 import sys
@@ -11,13 +11,13 @@ from wwa._cli.folder import Folder
 from wwa._cli.further import Further
 from wwa._cli.table_flags import table_options
 from wwa._errors import InputError
+from wwa._fit.groups import make_plan
 from wwa._fit.options import ModelOptions, RunOptions
-from wwa._fit.plan import Plan
 from wwa._runner.blas import one_blas_thread
 from wwa._runner.checkpoint import open_checkpoint
 from wwa._runner.supervisor import run_chains
 from wwa._runner.team import Team
-from wwa._tables import TableOptions, prepare
+from wwa._tables import TableOptions
 from wwa.priors import BetaBernoulli, SizePrior
 from wwa.samplers import SAMPLERS, Sampler, resolve_sampler
 
@@ -38,7 +38,7 @@ def fit_command(flags: Namespace, team: Team) -> bool:
         folder.protect(path, [getattr(flags, name) for name in (*FILE_FLAGS, "groups", "layout")])
         stack.enter_context(folder.opened())
         checkpoint = stack.enter_context(open_checkpoint(path))
-        plan = Plan(prepare(flags.data, reading), reading, priors, run)
+        plan = make_plan(flags.data, reading, priors, run, vars(flags).get("share"))
         pictures.follow(plan)
         folder.claim(plan, checkpoint)
         print(*plan.notices(team, checkpoint), sep="\n")
@@ -74,7 +74,8 @@ def options(flags: Namespace, *, reads: bool) -> tuple[TableOptions, ModelOption
     priors, run = (
         {k: given[k] for k in kind.__annotations__} for kind in (ModelOptions, RunOptions)
     )
-    return TableOptions(**table_options(flags)), ModelOptions(**priors), RunOptions(**run)
+    reading = TableOptions(**table_options(flags), by=given.get("by"))
+    return reading, ModelOptions(**priors), RunOptions(**run)
 
 
 def _sampler(flags: Namespace) -> Sampler:

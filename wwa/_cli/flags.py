@@ -45,15 +45,30 @@ def make_parser() -> Parser:
         epilog="Run the same command again to resume it, or with more --draws to extend it.",
         allow_abbrev=False,
     )
-    fit.add_argument("data", metavar="FILE", help="CSV, text, Excel or SPSS; rows are observations")
-    fit.add_argument(
-        "--auto",
-        action="store_true",
-        help="recommended: learn the prior from the data, and run until the chains have converged",
+    compare = commands.add_parser(
+        "compare",
+        help="compare the networks of groups of rows",
+        prog="wwa compare",
+        usage="wwa compare FILE --by NAME --out DIR [--auto] [options]",
+        description="Learn a network for each group of rows, and where they differ. Writes "
+        "report.html, edges.csv and posterior.nc.",
+        epilog=fit.epilog,
+        allow_abbrev=False,
     )
-    for add_group in (_output, add_table_flags, _prior, _chains, _sampler):
-        add_group(fit)
-    add_picture_flags(fit)
+    compare.add_argument("--by", metavar="NAME", required=True, help="the column of group labels")
+    compare.add_argument("--share", action="store_true", help="expect the groups to share edges")
+    compare.set_defaults(check=False, sensitivity=False)
+    for command in (fit, compare):
+        add = command.add_argument
+        add("data", metavar="FILE", help="CSV, text, Excel or SPSS; rows are observations")
+        add(
+            "--auto",
+            action="store_true",
+            help="recommended: learn the prior from the data, and run until the chains have "
+            "converged",
+        )
+        for add_group in (_output, add_table_flags, _prior, _chains, _sampler, add_picture_flags):
+            add_group(command)
     add_questions(commands, fit)
     return parser
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from wwa._cli.picture_flags import Pictures
 from wwa._errors import InputError
 from wwa._fit.plan import Plan
-from wwa._results import Posterior, load
+from wwa._results import Comparison, Posterior, load
 from wwa._runner.atomic import reserved
 from wwa._runner.checkpoint import Checkpoint
 
@@ -84,6 +84,8 @@ class Folder:
         if checkpoint is not None and checkpoint.iterations:
             with suppress(InputError, OSError):
                 earlier = load(self._posterior)
+        if isinstance(earlier, Comparison):
+            earlier = earlier._slowest
         if earlier is None or earlier.settings.get("fingerprint") != plan.fingerprint:
             raise InputError(
                 f"{self.path} already holds results ({', '.join(file.name for file in present)}). "

@@ -32,7 +32,12 @@ class Pictures:
                 f"--pictures cannot be {flags.pictures!r}. Give svg, pdf or png, or several with "
                 "commas between them."
             )
-        self.files = [f"{kind}.{form}" for form in dict.fromkeys(forms) for kind in KINDS]
+        kinds = (
+            ("networks", "differences") if "by" in flags else KINDS + ("lags",) * (flags.lags > 0)
+        )
+        self.files = [f"{kind}.{form}" for form in dict.fromkeys(forms) for kind in kinds]
+        if flags.lags or "".join(flags.covariates or ()).strip(", "):
+            self.files.append("coefficients.csv")
         if forms and flags.layout is None:
             self.files.append("layout.csv")
         self._flags = flags
@@ -48,10 +53,12 @@ class Pictures:
 
     def write(self, result: Any, path: Path) -> None:
         """Write the report, or one of `files`."""
-        from wwa._results.export import write_layout
+        from wwa._results.export import write_layout, write_table
 
         if path.suffix == ".html":
             result.write_report(path, **self._options)
+        elif path.stem == "coefficients":
+            write_table(result.coefficients(), path)
         elif path.suffix == ".csv":
             write_layout(result.layout(), path)
         else:

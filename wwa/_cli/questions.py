@@ -42,6 +42,7 @@ def add_questions(commands: Any, fit: ArgumentParser) -> None:
         parser.add_argument("posterior", metavar="RESULT", help="posterior.nc, or its folder")
         for argument in arguments.split():
             parser.add_argument(argument, **ARGUMENTS[argument])
+        parser.add_argument("--of", metavar="GROUP", help="which group, if RESULT is a comparison")
         parser.add_argument("--out", metavar="FILE", help="a new CSV file (default: print it)")
 
 
@@ -57,6 +58,12 @@ def answer(flags: Namespace) -> None:
         raise InputError(f"{out} exists. Choose another --out, or remove it.")
     with printed_warnings():
         posterior = load(os.path.join(path, "posterior.nc") if os.path.isdir(path) else path)
+        groups, label = getattr(posterior, "groups", {None: posterior}), options.pop("of", None)
+        if (posterior := groups.get(label)) is None:
+            cure = "Leave out --of" if None in groups else f"Set --of to one of {list(groups)}"
+            raise InputError(
+                f"{path} holds {'no' if None in groups else 'several'} groups. {cure}."
+            )
         table = getattr(posterior, question)(**options)
     if question == "score":
         table = pd.DataFrame({"score": [table]})

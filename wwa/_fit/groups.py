@@ -14,6 +14,9 @@ from wwa._tables.groups import naming
 from wwa.models.related import RelatedGraphs
 from wwa.priors import BetaBernoulli
 
+UNLIKE = 3
+"""The ratio of the groups' sizes above which they are warned of."""
+
 
 def make_plan(
     data: Any, reading: TableOptions, model: ModelOptions, run: RunOptions, share: bool | None
@@ -45,6 +48,13 @@ class GroupsPlan(Plan):
         tables = {label: plan.table for label, plan in self._plans.items()}
         notes = _merged({label: part.notes for label, part in tables.items()})
         warnings = _merged({label: part.warnings for label, part in tables.items()})
+        sizes = [part.rows for part in tables.values()]
+        if not share and max(sizes) > UNLIKE * min(sizes):
+            warnings += (
+                f"The groups have from {min(sizes)} to {max(sizes)} rows. An edge that a small "
+                "group is too small to show shrinks towards 0 there, and can pass for a "
+                "difference. share=True (--share) guards against that.",
+            )
         self.table = dataclasses.replace(table, notes=notes, warnings=warnings)
         prior, link = first.job.prior, None
         if share:

@@ -128,7 +128,6 @@ class Comparison:
         """A row for each contrast in overall strength: the sum of absolute partial correlations.
 
         The columns are first, second, strength_first, strength_second, difference, lower and upper.
-        Weak edges shrink more in a smaller group, which therefore tends to look weaker.
         """
         sums = {
             label: abs(draws).sum(axis=1, dtype=float) for label, draws in self._draws().items()
@@ -154,6 +153,11 @@ class Comparison:
             "upper",
         ]
         return pd.DataFrame(rows, columns=names)
+
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """Each group's ``Posterior.coefficients``, after a column group."""
+        tables = {label: group.coefficients(level) for label, group in self.groups.items()}
+        return pd.concat(tables, names=["group"]).reset_index("group").reset_index(drop=True)
 
     def _weights(self) -> list[NDArray]:
         runs = self._runs.values()

@@ -83,12 +83,12 @@ def write_report(result: "Comparison", path: str | os.PathLike[str], options: An
         "that excludes 0, and are drawn. The intervals are not adjusted for their number.",
         f"The table has the first {len(top):,}; edges.csv, or summary() in Python, has all. "
         * (len(top) < len(table))
-        + "“Presence differs” is the probability that just one of the two groups has the edge. "
+        + "“Presence differs” is the probability that just one of the groups has the edge. "
         "It is near 0.5 where the data say little about one of them.",
     ]
     sums = (
-        "A network's strength is the sum of its absolute partial correlations. Weak edges shrink "
-        "more in a smaller group, so if the groups differ in size, that alone may show here."
+        "A network's strength is the sum of its absolute partial correlations. Doubtful edges add "
+        "to it too, so it compares best between groups of like size."
     )
     faint = (~clear[: len(top)]).tolist()
     sections = [

@@ -98,9 +98,9 @@ def test_under_the_copula_a_learned_rate_changes_nothing():
 
 
 def test_a_smaller_error_takes_more_draws():
-    loose, tight = (fit(chain(n=30), auto=True, mcse=mcse) for mcse in (0.05, 0.015))
+    loose, tight = (fit(chain(n=30), auto=True, mcse=mcse) for mcse in (0.05, 0.01))
     assert loose.converged and tight.converged and not tight.unsettled.any()
-    assert tight.summary().mcse.max() <= 0.015 < loose.summary().mcse.max() <= 0.05
+    assert tight.summary().mcse.max() <= 0.01 < loose.summary().mcse.max() <= 0.05
 
 
 def test_a_run_that_more_draws_cannot_mend_ends_without_a_limit():

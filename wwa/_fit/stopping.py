@@ -16,7 +16,7 @@ from wwa._runner.schedule import Round, Schedule
 
 # Warm-up doubles between these lengths. A large graph has more moves in an iteration.
 FIRST_WARMUP, FIRST_LARGE_WARMUP, LONGEST_WARMUP, LARGE = 100, 50, 3200, 200
-FIRST_DRAWS, GROWTH, HOPELESS_DRAWS = 100, 1.4, 1000
+GROWTH, HOPELESS_DRAWS = 1.4, 1000
 MET = 1.1
 """The R̂ below which the chains count as having met."""
 
@@ -30,6 +30,8 @@ class ByEvidence(Schedule):
         self._run, self._conclude = run, conclude
         self.result: Posterior | None = None
         """What the last round gave, if it was judged and ended the run."""
+        # Stopping favours short runs whose error is underestimated, so cheap ones start longer.
+        self._first_draws = min(max(100, 20_000 // p), 500)
         first = FIRST_LARGE_WARMUP if p >= LARGE else FIRST_WARMUP
         super().__init__(Round(first, 0, True), run.time_limit)
         if run.warmup != "auto":
@@ -45,7 +47,7 @@ class ByEvidence(Schedule):
     def _draw(self, warmup: int, least: int, needed: float = 0, remark: str = "") -> None:
         draws = self._run.draws
         if draws == "auto":
-            draws = FIRST_DRAWS
+            draws = self._first_draws
             while draws < least:
                 draws = math.ceil(GROWTH * draws)
         provisional = self.time_limit is not None

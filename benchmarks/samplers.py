@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lab import bdgraph, comparison, problems, provenance
+from lab import bdgraph, problems, provenance, race
 from support import efficiency
 
 SEED = 0
@@ -42,7 +42,7 @@ RUNS = 4
 
 
 def chain_cost(data: str, replicate: int, name: str, seconds: float) -> dict[str, Any]:
-    (result,) = comparison.repeat(name, problems.make(data, replicate), seconds, 1, SEED)
+    (result,) = race.repeat(name, problems.make(data, replicate), seconds, 1, SEED)
     trace = result["trace"][result["warmup"] :]
     ess = efficiency.effective_size(trace)
     exact, approximate = result["auxiliary_exact"], result["auxiliary_approximate"]
@@ -72,9 +72,9 @@ def costs(pool: Executor, effort: float) -> pd.DataFrame:
 
 def run_variance(name: str, seconds: float) -> dict[str, Any]:
     """`product` is variance × seconds. Its standard error is the jackknife's, over the runs."""
-    runs = comparison.repeat(name, problems.make("genes50"), seconds, RUNS, SEED)
+    runs = race.repeat(name, problems.make("genes50"), seconds, RUNS, SEED)
     subsets = [runs, *(runs[:out] + runs[out + 1 :] for out in range(RUNS))]
-    rows = [comparison.between_runs(subset) for subset in subsets]
+    rows = [race.between_runs(subset) for subset in subsets]
     product, *left_out = (row["variance"] * row["seconds"] for row in rows)
     error = np.std(left_out) * np.sqrt(RUNS - 1)
     return {"sampler": name, **rows[0], "product": product, "product_se": error}

@@ -84,7 +84,7 @@ def main() -> None:
     # Imported here, because the measured process imports this file and should not hold them.
     import pandas as pd
 
-    from lab import comparison, provenance
+    from lab import provenance, race
     from support import datasets
 
     parser = argparse.ArgumentParser(
@@ -101,7 +101,7 @@ def main() -> None:
     sources: dict[str, Callable[[], Any]] = {
         "genes": datasets.genes,
         "stocks": datasets.stocks,
-        "simulated": lambda: comparison.sparse(NODES, ROWS, MEAN_DEGREE, SEED)[0],
+        "simulated": lambda: race.sparse(NODES, ROWS, MEAN_DEGREE, SEED)[0],
     }
     try:
         data = np.asarray(sources[arguments.case]())

@@ -25,7 +25,7 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 import wwa
-from lab import bdgraph, comparison, problems, provenance
+from lab import bdgraph, problems, provenance, race
 from support import datasets
 from support.evidence import pairs
 
@@ -41,7 +41,7 @@ Rows = Iterator[dict[str, Any]]
 
 
 def contestants() -> list[str]:
-    return [*comparison.SAMPLERS, *["bdgraph"] * bdgraph.available()]
+    return [*race.SAMPLERS, *["bdgraph"] * bdgraph.available()]
 
 
 def errors(effort: float, seconds: float, shares: list[float]) -> Rows:
@@ -49,9 +49,9 @@ def errors(effort: float, seconds: float, shares: list[float]) -> Rows:
     problem, rng = problems.make("genes50"), np.random.default_rng(SEED)
     reference = pd.read_csv(datasets.ROOT / "tests" / "reference" / "gene50.csv")
     for name in contestants():
-        longest = effort * seconds * comparison.pace(name, problem, rng)
-        for warmup, draws in sorted({comparison.split(share * longest) for share in shares}):
-            result = comparison.run(name, problem, warmup, draws, rng)
+        longest = effort * seconds * race.pace(name, problem, rng)
+        for warmup, draws in sorted({race.split(share * longest) for share in shares}):
+            result = race.run(name, problem, warmup, draws, rng)
             yield {
                 "sampler": name,
                 "draws": draws,
@@ -64,11 +64,11 @@ def errors(effort: float, seconds: float, shares: list[float]) -> Rows:
 def against_size(effort: float, seconds: float, sizes: list[int], rows_per_node: int) -> Rows:
     """Two runs a point. A run's length grows with p, and averages `seconds` over the sizes."""
     for p in sizes:
-        Y, _ = comparison.sparse(p, rows_per_node * p, MEAN_DEGREE, [SEED, p])
+        Y, _ = race.sparse(p, rows_per_node * p, MEAN_DEGREE, [SEED, p])
         problem = problems.Problem(Y, MEAN_DEGREE / (p - 1))
         for name in contestants():
-            runs = comparison.repeat(name, problem, effort * seconds * p / np.mean(sizes), 2, SEED)
-            yield {"p": p, "sampler": name, **comparison.between_runs(runs)}
+            runs = race.repeat(name, problem, effort * seconds * p / np.mean(sizes), 2, SEED)
+            yield {"p": p, "sampler": name, **race.between_runs(runs)}
 
 
 def score(found: np.ndarray, truth: np.ndarray) -> dict[str, float]:
@@ -86,7 +86,7 @@ def recovery(effort: float, replicates: int, p: int, rows: list[int]) -> Rows:
     priors = {"default prior": 0.5, "learned sparsity": wwa.BetaBernoulli(1, 1)}
     for replicate in range(math.ceil(effort * replicates)):
         for n in rows:
-            Y, K = comparison.sparse(p, n, MEAN_DEGREE, [SEED, replicate])
+            Y, K = race.sparse(p, n, MEAN_DEGREE, [SEED, replicate])
             Y, truth, scores = (Y - Y.mean(axis=0)) / Y.std(axis=0), pairs(K) != 0, {}
             for label, prior in priors.items():
                 posterior = wwa.fit(

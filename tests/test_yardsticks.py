@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lab import calibration, comparison
+from lab import calibration, race
 from support import enumeration, evidence
 
 
@@ -31,13 +31,13 @@ def test_runs_of_independent_graphs_are_worth_their_length(runs, graphs):
         {"probabilities": rng.binomial(graphs, probabilities) / graphs, "seconds": 2.0, "draws": 1}
         for _ in range(runs)
     ]
-    summary = comparison.between_runs(results)
+    summary = race.between_runs(results)
     assert summary["ess"] == pytest.approx(graphs, rel=0.03)  # about five standard errors
     assert summary["cost"] == pytest.approx(2.0 / summary["ess"])
 
 
 def test_sparse_data_have_the_precision_that_comes_with_them():
-    Y, K = comparison.sparse(8, 50_000, mean_degree=3, seed=0)
+    Y, K = race.sparse(8, 50_000, mean_degree=3, seed=0)
     assert np.linalg.eigvalsh(K)[0] == pytest.approx(0.2)
     products = evidence.average(Y[:, :, None] * Y[:, None, :])
     assert products.distance(np.linalg.inv(K)) < evidence.LIMIT

@@ -21,7 +21,7 @@ import pandas as pd
 from IPython.display import display
 
 from lab import provenance
-from lab.comparison import LABELS
+from lab.race import LABELS
 from lab.runs import number
 from support import style
 from support.efficiency import RELIABLE_ESS

@@ -148,7 +148,8 @@ def prior_draw(G):
 # %% [markdown]
 # Each can be tested against exact draws on the 4-cycle. A refresh must leave their law alone, and
 # so must a jump that removes an edge followed by one that puts it back. We compare the means of the
-# free entries and of their squares.
+# free entries and of their squares. For the prior we also compare how often the fill entry is
+# large, since that is what the rejection acts on.
 
 
 # %%
@@ -162,8 +163,10 @@ posterior = wwa.sample_gwishart(square, df_post, rate_post, size=20_000, method=
 assert same_law([refresh(square, K.copy()) for K in posterior[:1000]], posterior[1000:])
 assert same_law([jump(*jump(square, K, 1, 2), 1, 2)[1] for K in posterior[:2000]], posterior[2000:])
 priors = np.array([prior_draw(square) for _ in range(4000)])
-assert same_law(priors, small.prior_draws(square, df, 20_000, rng))
-assert np.allclose(priors[:, 1, 3], 0)
+reference = small.prior_draws(square, df, 20_000, rng)
+assert same_law(priors, reference) and np.allclose(priors[:, 1, 3], 0)
+mine, theirs = (average(np.abs(np.linalg.cholesky(K)[:, 3, 1]) > 1.5) for K in (priors, reference))
+assert mine.distance(theirs) < LIMIT
 
 # %% [markdown]
 # **The algorithm.** The second stage gets a function of its own. In `step`, the scan of the
@@ -193,6 +196,7 @@ def step(G, K, story, reverse=True):
         story.append((G, (i, j), R_1, promoted, accepted))
         if accepted:
             G, K, log_R_hat, Q = new_G, new_K, new_log_R_hat, new_Q
+    assert np.allclose(Q, scan(G, K)[1])  # The scan that we carried along is that of the state.
     return G, K
 
 

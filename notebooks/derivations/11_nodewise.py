@@ -21,7 +21,7 @@ from support.evidence import LIMIT, Estimate, average, chain_average, edge_frequ
 
 style.use()
 rng = np.random.default_rng(11)
-df, identity = 3.0, np.eye(4)
+df, identity, colours = 3.0, np.eye(4), style.COLOURS
 Y = small.observations()
 df_post, rate_post = df + len(Y), identity + Y.T @ Y
 
@@ -262,7 +262,6 @@ assert np.isclose(sum(np.exp(walk(graphs[5], C, 3, [1, 2, 0], end)[1]) for end i
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(7, 2.8))
-colours = style.COLOURS
 ax.plot(formula, same_order - formula, "x", color=colours["broken"], label="control: same order")
 ax.plot(formula, reversed_order - formula, ".", color=colours["nodewise"], label="reversed order")
 ax.set(xlabel="log of the right side of (11.4)", ylabel="log left − log right")

@@ -323,15 +323,15 @@ def move(present, K, rate, clique, screen=log_r_hat, confirm=log_r_hat):
 # controls drop $\hat r$, each from one stage.
 
 # %% tags=["nbval-ignore-output"]
-start = rng.random(10_000) < truth
-start = start, exact_draws(start, df_post, rate_post)
+present = rng.random(50_000) < truth
+start = present, exact_draws(present, df_post, rate_post)
 ways = {"(12.3)": {}, "no r̂ in stage 1": {"screen": 0.0}, "no r̂ in stage 2": {"confirm": 0.0}}
 
 fig, ax = plt.subplots(figsize=(7, 2.8))
 ax.axhline(truth, color=style.BLACK, linewidth=1, label="from the constants")
 ends = {}
 for (label, options), marker in zip(ways.items(), "o^v", strict=True):
-    states = [start]
+    states = [[part[:3000] for part in start] if options else start]  # A control needs few copies.
     for _ in range(3):
         states.append(move(*states[-1], rate_post, clique, **options))
     ends[label] = states[-1]

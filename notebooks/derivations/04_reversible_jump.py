@@ -221,7 +221,7 @@ def log_jacobian(K, u, step=1e-6):
         upper = np.zeros((3, 3))
         upper[np.triu_indices(3)] = x
         u, upper[i, j] = upper[i, j], 0.0
-        return jump(upper + np.triu(upper, 1).T, i, j, u)[np.triu_indices(3)]
+        return jump(np.where(np.tri(3), upper.T, upper), i, j, u)[np.triu_indices(3)]
 
     x = np.where(G_plus ^ G_minus, u, K)[np.triu_indices(3)]
     assert np.allclose(mapped(x), jump(K, i, j, u)[np.triu_indices(3)])

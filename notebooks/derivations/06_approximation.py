@@ -25,8 +25,8 @@ rng = np.random.default_rng(6)
 df = 3.0
 
 # %% [markdown]
-# Let $D = I$ until the last section. By (5.2), $r$ is the mean of $1/N^0$ under the prior of $G^+$.
-# With this rate $\mu = 0$, and if we write $s = \Phi_{ii}^2$, (2.6) becomes
+# Let $D = I$ until the section on other rates. By (5.2), $r$ is the mean of $1/N^0$ under the prior
+# of $G^+$. With this rate $\mu = 0$, and if we write $s = \Phi_{ii}^2$, (2.6) becomes
 #
 # $$
 # \frac{1}{N^0} = \frac{1}{\sqrt{2\pi s}} \exp\Big(-\frac{c^2}{2 s}\Big).
@@ -280,6 +280,7 @@ def exact_r(G, size=100_000):
     K = small.prior_draws(small.flip(G, 0, 1), df, size, rng)
     Phi_others = np.linalg.cholesky(K[:, 2:, 2:]).mT  # Here i and j are the nodes 0 and 1.
     directions = np.linalg.inv(Phi_others).mT
+    assert np.allclose(directions[0].T @ directions[0], np.linalg.inv(K[0, 2:, 2:]))
     basis_i, basis_j = (np.linalg.qr(directions[:, :, G[node, 2:]]).Q for node in (0, 1))
     rho = np.linalg.svdvals(basis_i.mT @ basis_j)
     omega = np.sum(rho**2 * rng.standard_normal(rho.shape) ** 2, axis=1)
@@ -289,7 +290,7 @@ def exact_r(G, size=100_000):
 house = small.graph(5, [(0, 2), (1, 2), (0, 3), (3, 4), (1, 4)])
 for name, G in [("4-cycle", examples["a 4-cycle"]), ("house", house)]:
     simulated, constants = small.logarithm(exact_r(G)), true_log_r(G)
-    log_guess = log_r_hat(np.sum(G[0] & G[1]))
+    log_guess = literal.log_ratio_approximation(G, df, 0, 1)
     print(f"{name:8} (6.2): {np.exp(simulated.value):.3f}", end=", ")
     print(f"constants: {np.exp(constants.value):.3f}, (6.3): {np.exp(log_guess):.3f}")
     assert simulated.distance(constants) < LIMIT < simulated.distance(log_guess)

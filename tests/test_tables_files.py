@@ -10,9 +10,9 @@ import tracemalloc
 import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from tables_support import workbook
 
 from wwa._errors import InputError
 from wwa._tables import prepare, read_matrix, read_pairs
@@ -65,18 +65,6 @@ def assert_twin(path, names=NAMES, values=VALUES):
     assert prepared.rows == len(values)
     np.testing.assert_allclose(prepared.scatter, values.T @ values, rtol=1e-13)
     return prepared
-
-
-def workbook(*sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for rows in sheets:
-        sheet = book.create_sheet(f"S{len(book.sheetnames) + 1}")
-        for row in rows:
-            sheet.append(row)
-    stream = io.BytesIO()
-    book.save(stream)
-    return stream.getvalue()
 
 
 def open_document():

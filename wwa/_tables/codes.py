@@ -82,6 +82,9 @@ def _beyond_the_rest(
 
     Each comes with a bound on its chance in a distribution with one peak, and the rest's end.
     """
+    opposite = np.array([v < -10 and _can_be_code(sign * v, -sign) for v in values[:5]])
+    start = min(int(opposite.argmin()), len(values) - 1)
+    values, counts = values[start:], counts[start:]
     first = len(values)
     while first > max(len(values) - 9, 1) and _can_be_code(sign * values[first - 1], sign):
         first -= 1

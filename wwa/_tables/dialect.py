@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from itertools import islice
+from math import isnan
 from typing import IO
 
 from wwa._errors import InputError
@@ -131,6 +132,6 @@ def _score(lines: list[str], separator: str) -> tuple[int, int]:
     closed = (line.replace('"', "") if line.count('"') % 2 else line for line in lines)
     split = (next(split_cells([line], separator)) for line in closed)
     rows = [cells for cells in split if len(cells) > 1]
-    numbers = (cell for cells in rows for cell in cells if read_cell(cell).kind == "number")
+    numbers = (cell for cells in rows for cell in cells if not isnan(read_cell(cell).value))
     alike = max(Counter(map(len, rows)).values(), default=0)
     return sum(len(cell.strip()) for cell in numbers), alike

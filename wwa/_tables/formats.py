@@ -57,8 +57,10 @@ def format_of(stream: IO[bytes], source: str) -> str | None:
     """The format, if a library reads it. One that is known but is not read is refused."""
     start = stream.read(512)
     stream.seek(0)
+    wide = start.startswith((b"\xff\xfe", b"\xfe\xff"))
+    narrow = start[2:].replace(b"\0", b"") if wide else b""
     for pattern, (name, cure) in _NAMED.items():
-        if re.match(pattern, start, re.DOTALL):
+        if re.match(pattern, start, re.DOTALL) or re.match(pattern, narrow, re.DOTALL):
             raise InputError(f"{source} is {name}, which wwa does not read. {cure}.")
     return next((name for name in _READ if re.match(_READ[name], start, re.DOTALL)), None)
 

@@ -24,7 +24,7 @@ def read_data(data: Any, wanted: Wanted, table: Table) -> None:
 
 def _has_names(data: Any) -> bool:
     """Whether `data` is a DataFrame, or can be made one without inventing names."""
-    if hasattr(data, "coords") and getattr(data, "ndim", 0) == 2:  # xarray
+    if hasattr(data, "dims") and getattr(data, "ndim", 0) == 2:  # xarray
         return any(data[axis].dtype.kind in "OUS" for axis in data.dims)
     records = isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data)
     fields = getattr(getattr(data, "dtype", None), "names", None)

@@ -44,6 +44,8 @@ def fill_square(rows: list[Row], table: Table) -> None:
     """Fill the empty `table` from rows that may be ragged, under a header that may be numbers."""
     rows = [(k, cells) for k, cells in rows if count_filled(cells) and not _is_note(cells)]
     start = next((i for i in reversed(range(min(len(rows), 8))) if _is_header(rows, i)), -1)
+    while start < 0 and len(rows) > 1 and _is_title(rows[0][1], rows[-1][1]):
+        del rows[0]
     header, body = rows[start][1] if start >= 0 else None, [row for _, row in rows[start + 1 :]]
     if not body:
         return
@@ -73,6 +75,12 @@ def fill_square(rows: list[Row], table: Table) -> None:
 
 def _is_note(cells: list[Any]) -> bool:
     return is_comment(cells) or bool(_NOTE.match(" ".join(map(str, cells[:3])).strip()))
+
+
+def _is_title(cells: list[Any], last: list[Any]) -> bool:
+    """Whether a first row is words alone, and cannot be the label of a row without entries."""
+    words = [cell for cell in cells if not is_blank(cell)]
+    return all(map(_is_word, words)) and (not _is_word(last[0]) or len(" ".join(words).split()) > 2)
 
 
 def _is_header(rows: list[Row], index: int) -> bool:
@@ -117,7 +125,8 @@ def _row_labels(table: Table) -> tuple[list[str] | None, list[Column]]:
     columns = [table.columns[name] for name in table.names]
 
     def is_label(column: Column) -> bool:
-        return sum(map(_is_word, column.words)) >= 2 or column.kind is Kind.ROW_NAMES
+        worded = sum(map(_is_word, column.words)) >= 2 and not (column.values % 1 > 0).any()
+        return worded or column.kind is Kind.ROW_NAMES
 
     lead = []
     if len(columns) > 2 and columns[0].values[:3].tolist() == [1, 2, 3]:
@@ -167,14 +176,18 @@ def find_square(table: Table) -> Square:
         rows = _rows_of_entries(labels, names, values)
     down = [labels[i] for i in rows] if labels else [""] * len(rows)
     row_keys, column_keys = _keys(down, names) if labels and table.has_header else ([], [])
-    keys = _variables(row_keys, column_keys, down, names, values[rows])
+    keys = _variables((row_keys, column_keys), (down, names), values[rows])
     if not keys:  # by position
         spare = len(rows) != len(columns)
         row_keys = _positions([spare and is_statistic(label) for label in down])
         column_keys = _positions([spare and is_statistic(name) for name in names])
         keys = [key for key in row_keys if key]
-        if len(keys) - sum(map(bool, column_keys)) not in (0, int(np.isnan(values[0]).all())):
+        lacking = len(keys) - sum(map(bool, column_keys))
+        first, last = np.isnan(values[rows[:1] + rows[-1:] or [0, 0]]).all(axis=1)
+        if lacking not in (0, int(first or last)):
             raise not_square
+        if lacking and not first:  # an upper triangle has nothing in its first column
+            column_keys = [key and str(int(key) + 1) for key in column_keys]
     if len(keys) < 2 or max(len(rows), len(columns)) - len(keys) > _MOST_EXTRAS:
         raise not_square
 
@@ -195,33 +208,22 @@ def find_square(table: Table) -> Square:
 
 def _rows_of_entries(labels: list[str], names: list[str], values: np.ndarray) -> list[int]:
     """Not the headings, nor the unlabelled rows of p-values or intervals under each variable."""
-    empty = np.isnan(values).all(axis=1)
-    first = max(int(empty.argmin()) - 1, 0)
-    last = min(len(empty) - int(empty[::-1].argmin()), len(empty) - 1)
-    known = set(map(folded, names))
-    numbered = sum(bool(_number(label)) for label in labels) > 1
-    spare = np.count_nonzero(~empty) > np.count_nonzero(~np.isnan(values).all(axis=0))
-    return [
-        i
-        for i, label in enumerate(labels)
-        if label
-        and (
-            not empty[i]
-            or folded(label) in known
-            or (
-                bool(_number(label))
-                if numbered
-                else i in (first, last) and not spare and _is_open(values, i == first)
-            )
-        )
-    ]
-
-
-def _is_open(values: np.ndarray, lower: bool) -> bool:
-    """Whether the entries are a lower, or upper, triangle without the 1s of a diagonal."""
-    filled = (~np.isnan(values)).sum(axis=1)
-    filled = filled[filled > 0]
-    return len(filled) > 1 and (filled[0] < filled[1]) == lower and not (values == 1).any()
+    labelled = [i for i, label in enumerate(labels) if label]
+    rows = [i for i in labelled if not is_statistic(labels[i])]
+    block = values[np.ix_(rows, [not is_statistic(name) for name in names])]
+    counts = (~np.isnan(block)).sum(axis=1)
+    if len(rows) <= block.shape[1] or not counts.any():
+        return labelled
+    keep = (counts > 0) | [folded(labels[i]) in map(folded, names) for i in rows]
+    numbered = np.array([bool(_number(labels[i])) for i in rows])
+    filled = np.flatnonzero(counts)
+    if numbered.sum() > 1:
+        keep |= numbered
+    elif not (block == 1).any():
+        # A triangle without a diagonal has a first row, or a last, with nothing in it.
+        k = filled[0] - 1 if counts[filled[0]] < counts[filled[-1]] else filled[-1] + 1
+        keep[k : k + 1] = True
+    return sorted(set(labelled) - set(np.array(rows)[~keep].tolist()))
 
 
 def _positions(skipped: list[bool]) -> list[str]:
@@ -232,39 +234,32 @@ def _positions(skipped: list[bool]) -> list[str]:
 
 
 def _variables(
-    row_keys: list[str],
-    column_keys: list[str],
-    down: list[str],
-    across: list[str],
-    values: np.ndarray,
+    axes: Sequence[list[str]], labels: Sequence[list[str]], values: np.ndarray
 ) -> list[str]:
     """The keys on both axes, and those of a first or last variable that a triangle has on one."""
-    shared = set(row_keys) & set(column_keys)
-    keys = [key for key in dict.fromkeys(column_keys) if key in shared]
-    if not keys:
+    shared = set(axes[0]) & set(axes[1])
+    if not (keys := [key for key in dict.fromkeys(axes[1]) if key in shared]):
         return []
-    block = values[np.ix_([k in shared for k in row_keys], [k in shared for k in column_keys])]
-    triangle = np.count_nonzero(np.isnan(block) | (block == 0)) >= len(keys) * (len(keys) - 1) / 2
-    strays = 0
-    for axis, labels, lines in ((row_keys, down, values), (column_keys, across, values.T)):
-        places = [k for k, key in enumerate(axis) if key in shared]
-        for k in sorted(set(range(len(axis))) - set(places)):
-            if is_statistic(labels[k]):
-                continue
-            numbered = _number(labels[k]) or not (keys[0].isdigit() and not axis[k].isdigit())
-            correlations = np.count_nonzero(abs(lines[k]) > 1) <= (
-                0 if not _number(labels[k]) else _MOST_EXTRAS
-            )
-            if triangle and numbered and correlations and k in (places[0] - 1, places[-1] + 1):
-                keys.insert(0 if k < places[0] else len(keys), axis[k])
-            else:
-                strays += 1
-    # Names that are spelt in two ways match by position.
-    square = len(row_keys) == len(column_keys)
-    shifted = [row_keys.index(key) != column_keys.index(key) for key in shared]
-    if square and not any(shifted) and not any(map(is_statistic, set(down) ^ set(across))):
+    rows, columns = ([k for k, key in enumerate(axis) if key in shared] for axis in axes)
+    # Where only some names are spelt alike, the others match by position.
+    odd = set(labels[0]) ^ set(labels[1])
+    in_place = (
+        all(axes[0][k] == axes[1][k] for k in rows) if len(axes[0]) == len(axes[1]) else False
+    )
+    if in_place and not any(map(is_statistic, odd)):
         return []
-    return keys if strays < len(shared) + 2 else []
+    block = np.nan_to_num(values[np.ix_(rows, columns)])
+    triangle = np.count_nonzero(block) <= len(keys) * (len(keys) + 1) / 2
+    numbered = keys[0].isdigit()
+    for axis, names, places, lines in zip(
+        axes, labels, (rows, columns), (values[:, columns], values[rows].T), strict=True
+    ):
+        for k in (places[0] - 1, places[-1] + 1):
+            if triangle and 0 <= k < len(axis) and not is_statistic(names[k]):
+                fits = axis[k].isdigit() if numbered else True
+                if fits and not (abs(lines[k]) > 1).any():
+                    keys.insert(0 if k < places[0] else len(keys), axis[k])
+    return keys if 2 * len(keys) >= min(map(len, axes)) else []
 
 
 def _check_numbers(column: Column, rows: list[int], diagonal: int, table: Table) -> None:

@@ -35,7 +35,8 @@ def fill_matrix(rows: Iterable[Row], table: Table) -> Table:
     held, plain = [*head, *rest], copy.deepcopy(table)
     try:
         fill_table(held, plain, every, summarised=False)
-        if not find_square(copy.copy(plain)).extras:
+        square = find_square(copy.copy(plain))
+        if not square.extras and plain.rows == len(square.names):
             return plain
         error = None
     except InputError as caught:

@@ -40,7 +40,9 @@ class TableOptions:
         if self.n is None:
             return
         object.__setattr__(self, "n", check_count("n (--n)", self.n, 2))
-        needs_rows = [f"{name}= (--{name})" for name in self.side] + ["lags= (--lags)"] * self.lags
+        codings = [name for name in ("missing_codes", "levels") if getattr(self, name) is not None]
+        given = [*self.side, *codings] + ["lags"] * bool(self.lags)
+        needs_rows = [f"{name}= (--{name.replace('_', '-')})" for name in given]
         if self.transform in ("rank", "copula"):
             needs_rows = [f'transform="{self.transform}" (--transform {self.transform})']
         if needs_rows:

@@ -165,7 +165,7 @@ def serial_dependence(data: Analysed) -> Iterator[str]:
     one, two = (abs(x[k:] - x[:-k])[who[k:] == who[:-k]] for k in (1, 2))
     lag_one = 1 - _mean(one**2) / 2 / _mean((x - _mean(x)) ** 2)
     # For an autoregression this is the autocorrelation too, but a slow drift does not raise it.
-    growth = (_mean(two) / _mean(one)) ** 2 - 1
+    growth = np.minimum(_mean(two**2) / _mean(one**2), (_mean(two) / _mean(one)) ** 2) - 1
     keys, sums = _sort_keys(x), np.nansum(data.values[:_SAMPLE], axis=1, keepdims=True)
     errors = 7 if keys.any() or _sort_keys(sums.round(9)).any() else 3
     serial = (lag_one > 0.5) & (growth > max(0.25, errors / np.sqrt(len(x)))) & ~keys

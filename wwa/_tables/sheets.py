@@ -4,6 +4,7 @@ import html
 import posixpath
 import re
 import zipfile
+from itertools import islice
 from typing import IO, Any
 from xml.etree import ElementTree
 
@@ -13,12 +14,12 @@ from wwa._tables.layout import HEAD_COLUMNS, HEAD_ROWS
 from wwa._tables.lines import Row
 from wwa._tables.table import folded, listed
 
-_MOST_CELLS = 200_000_000
+_MOST_CELLS = 50_000_000
 _ERROR_CELL = re.compile(
     rb'<(?:\w+:)?c( [^>]*\bt="e"[^>]*)(?<!/)>.*?<(?:\w+:)?v>([^<]*)<', re.DOTALL
 )
 _PLACE = re.compile(rb'\br="([A-Z]+)(\d+)"')
-_CORNER = re.compile(rb'dimension ref="\w+:([A-Z]+)(\d+)"')
+_FAR_CELL = re.compile(rb'c r="(?=[A-Z]{3}|[A-Z]+\d{6})([A-Z]+)(\d+)"[^>/]*>')
 
 
 def is_workbook(stream: IO[bytes]) -> bool:
@@ -87,11 +88,9 @@ def _error_cells(stream: IO[bytes], name: str) -> dict[tuple[int, int], str]:
         except (KeyError, StopIteration, ElementTree.ParseError):
             return {}
     # The reader would ask for memory for the whole rectangle, and end the process without it.
-    corner = _CORNER.search(xml[:4096])
-    if corner and _column(corner[1]) * int(corner[2]) > _MOST_CELLS and len(xml) < _MOST_CELLS:
-        place = (corner[1] + corner[2]).decode()
-        if re.search(rb'\br="%b\d+"[^>/]*>' % corner[1], xml):
-            raise ValueError(f"sheet {name!r} has a stray cell as far out as {place}")
+    far = [(_column(f[1]), int(f[2]), f[1] + f[2]) for f in islice(_FAR_CELL.finditer(xml), 1000)]
+    if 0 < len(far) < 1000 and max(far)[0] * max(row for _, row, _ in far) > _MOST_CELLS:
+        raise ValueError(f"sheet {name!r} has a stray cell as far out as {max(far)[2].decode()}")
     cells = _ERROR_CELL.findall(xml) if b't="e"' in xml else []
     return {
         (int(place[2]) - 1, _column(place[1]) - 1): html.unescape(text.decode())

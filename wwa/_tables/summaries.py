@@ -20,7 +20,7 @@ MEAN = (
     r"|среднее|平均[值値]?|평균"
 )
 SPREAD = r"sd|s\.d|std|st(d|andard)?[. ]*dev(iation)?|standardabweichung|[eé]cart[- ]type|dp|dt"
-_PLAIN = re.compile(rf"({TOTAL}|{MEAN}|m[eé]dian[ae]?)[.:]?", re.IGNORECASE)
+_PLAIN = re.compile(rf"({TOTAL}|{MEAN}|m[eé]dian[ae]?|m(?= ?[(±]))[.:]?( ?[(±/].*)?", re.IGNORECASE)
 _USUAL = re.compile(rf"({SPREAD}|min(imum)?|max(imum)?|count)[.:]?", re.IGNORECASE)
 _OF_GROUP = re.compile(rf"\b({TOTAL}|{MEAN})\b", re.IGNORECASE)
 _POSSIBLE = re.compile(
@@ -83,7 +83,9 @@ def count_last(
             # Observations are never cut off on the word of one row, such as that of South Dakota.
             signs = np.count_nonzero(shown | plain[cut:]) + gap
             signs += plain[cut] and known[cut + 1]
-            luck = luck * 1e4 if signs >= 2 else 1
+            # Only exact numbers, or a blank row, show that a row of unknown kind opens the block.
+            opened = explained[0] or gap or np.prod(chance[shown]) < _BEYOND_CHANCE**2
+            luck = luck * 1e4 if signs >= 2 and opened and explained[:4].any() else 1
         score = (int(shown.sum()), explained.sum() - 1.5 * (~explained).sum() + 2 * gap)
         if luck < _BEYOND_CHANCE and score > best:
             best, found = score, count - cut

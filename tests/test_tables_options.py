@@ -91,9 +91,7 @@ def test_columns_beside_the_nodes(tmp_path, file):
     age = [np.nan, *range(20, 78, 2)]
     frame = FRAME.assign(age=age, arm=["None", "low", "high"] * 10, ID=np.arange(30) // 3 + 95)
     data = saved(tmp_path, frame.to_csv(index=False)) if file else frame
-    prepared = prepare(
-        data, covariates="age", by="arm", subject="ID", missing="drop", missing_codes=[99]
-    )
+    prepared = prepare(data, covariates="age,arm", subject="ID", missing="drop", missing_codes=[99])
     assert (prepared.names, prepared.warnings) == (tuple(NAMES), ())
     assert prepared.side.to_dict("list") == frame[["age", "ID", "arm"]][1:].to_dict("list")
     with pytest.raises(InputError, match="'age' holds numbers, but .* has '3o'"):

@@ -93,11 +93,16 @@ ax.axvline(0, color=style.GREY, linewidth=1)
 ax.hlines(labels, top.lower, top.upper, linewidth=4, color=style.SKY, label="95% interval")
 ax.plot(real[top.index], labels, "o", ms=4, color=style.COLOURS["exact"], label="truth")
 ax.set(xlabel="partial correlation, treated − control", title="The eight largest differences")
-ax.legend()
+ax.legend(loc="lower right")
 plt.show()
 
 # %% [markdown]
-# One strong edge has replaced another, so the overall strength is the same in truth.
+# Both real differences stand out. Some others just miss zero, as is bound to happen among 28
+# intervals that are not adjusted for their number.
+#
+# One strong edge has replaced another, so in truth the overall strength is the same. But the weak
+# edges of this sample happen to be weaker under treatment, and the sum adds up their errors: here
+# it raises a false alarm. The tests count how often that happens.
 
 # %% tags=["nbval-ignore-output"]
 apart.strength().round(2)

@@ -53,7 +53,7 @@ class GroupsPlan(Plan):
             warnings += (
                 f"The groups have from {min(sizes)} to {max(sizes)} rows. An edge that a small "
                 "group is too small to show shrinks towards 0 there, and can pass for a "
-                "difference. share=True (--share) guards against that.",
+                "difference. share=True (--share) lessens that.",
             )
         self.table = dataclasses.replace(table, notes=notes, warnings=warnings)
         prior, link = first.job.prior, None

@@ -79,8 +79,8 @@ def write_report(result: "Comparison", path: str | os.PathLike[str], options: An
         "does not show a difference, since it may be doubtful in both."
     )
     differences = [
-        f"Of {len(table):,} differences in partial correlation, {clear.sum():,} have a 95% interval "
-        "that excludes 0, and are drawn. The intervals are not adjusted for their number.",
+        f"Of {len(table):,} differences in partial correlation, {clear.sum():,} have a 95% "
+        "interval that excludes 0, and are drawn. The intervals are not adjusted for their number.",
         f"The table has the first {len(top):,}; edges.csv, or summary() in Python, has all. "
         * (len(top) < len(table))
         + "“Presence differs” is the probability that just one of the groups has the edge. "

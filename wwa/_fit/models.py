@@ -12,7 +12,7 @@ def choose_models(
 ) -> tuple[Prepared, Data, tuple[Model, ...]]:
     """The table with its design, the data as the chains get them, and their models in order."""
     copula, models = table.transform == "copula", list[Model]()
-    if regressed := bool(reading.lags or reading.side.keys() - {"by"}):
+    if reading.regressed:
         table, regression = regress(table, reading)
         models.append(regression)
     elif copula or table.missing_cells:
@@ -21,5 +21,5 @@ def choose_models(
     cells = table.cells if models else None
     if says(options.rate, "learned") and not copula:  # whose scale is free already
         models.append(LearnedRate())
-    has_mean = regressed or table.transform in ("center", "standardize", "copula")
+    has_mean = reading.regressed or table.transform in ("center", "standardize", "copula")
     return table, Data(table.scatter, table.n, cells, has_mean), tuple(models)

@@ -81,7 +81,7 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
     if lags:
         notes.append(
             f"Explained {len(rows)} rows by the {counted(lags, 'row')} before, in the table's "
-            f"order and as if evenly spaced. The other {len(cells) - len(rows)} begin a series."
+            f"order and as if evenly spaced. Rows that begin a series: {len(cells) - len(rows)}."
         )
     if lags and len(subjects) ** 2 > len(rows):  # a bias of 1 / length, against an error of 1 / √n
         warnings.append(

@@ -77,7 +77,8 @@ class Comparison:
         failed = [
             f"Group {listed([k])}: {g.verdict}" for k, g in self.groups.items() if not g.converged
         ]
-        return " ".join(failed) or f"{self._slowest.verdict} This holds in every group."
+        slowest = self._slowest.verdict.removeprefix("Converged. ")
+        return " ".join(failed) or f"Converged in every group. In the slowest: {slowest}"
 
     @property
     def similarity(self) -> float:

@@ -9,9 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from wwa._results import nodes, plots, report
+from wwa._results.labels import shortened
 from wwa._results.network import draw_network
 from wwa._results.page import Picture, Section, write_page
-from wwa._results.text import counted, one_line
+from wwa._results.text import counted
 
 if TYPE_CHECKING:
     from wwa._results.comparison import Comparison
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 def pictures(result: "Comparison", *, groups: Any = None, layout: Any = None) -> dict[str, Picture]:
     """A panel for each group, and one for each contrast, all with the same positions."""
-    run, labels = result._slowest._run, [one_line(label, 24) for label in result.groups]
+    run, labels = result._slowest._run, shortened(list(result.groups), 24)
     points = nodes.read_layout(result.layout() if layout is None else layout, run.names)
     colours = nodes.read_groups(groups, run.names)
 
@@ -57,19 +58,21 @@ def write_report(result: "Comparison", path: str | os.PathLike[str], options: An
     table, strength = result._ranked(), result.strength()
     clear = (table.lower * table.upper > 0).to_numpy()
     top = table[: np.clip(clear.sum(), report.FEWEST_ROWS, report.MOST_ROWS)]
+    short = dict(zip(result.groups, shortened(list(result.groups), 18), strict=True))
     pairs = {
         "Variable": top.source,
         "Other variable": top.target,
-        "Contrast": top["second"] + " − " + top["first"],
+        "Contrast": top["second"].map(short) + " − " + top["first"].map(short),
         "Difference": top.difference,
         "95% interval": report.intervals(top),
         "Presence differs": top.presence_differs,
-        "Settled": np.where(top.unsettled, "no", "yes"),
     }
+    if top.unsettled.any():
+        pairs["Chains settled"] = np.where(top.unsettled, "no", "yes")
     overall = {
         "Contrast": strength["second"] + " − " + strength["first"],
-        "Strength": strength.strength_second,
-        "Less": strength.strength_first,
+        "Strength of the former": strength.strength_second,
+        "Of the latter": strength.strength_first,
         "Difference": strength.difference,
         "95% interval": report.intervals(strength),
     }
@@ -106,6 +109,7 @@ def write_report(result: "Comparison", path: str | os.PathLike[str], options: An
         parts = report.effects(group._run, own)
         parts.append(report.convergence(group._run, group.diagnostics, own["trace"]))
         sections += [part._replace(title=f"{part.title}: {label}", id="") for part in parts]
-    sections.append(Section("Settings", facts=dict(report.settings(run.settings)), id="settings"))
+    settings = {"by": about["by"], "share": about["share"]} | dict(report.settings(run.settings))
+    sections.append(Section("Settings", facts=settings, id="settings"))
     title = f"Networks of {run.source or 'the data'}, by {about['by']}"
     write_page(path, title, (result.converged, result.verdict), result._facts(), sections)

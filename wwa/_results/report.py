@@ -139,8 +139,9 @@ def effects(run: Run, pictures: Mapping[str, Picture]) -> list[Section]:
             figure = pictures["lags"]._replace(draw=partial(pictures["lags"].draw, lag=lag))
             text = "An arrow says that a variable helps to predict another, or itself, later on, "
             text += "which does not show cause. The network is that of what the arrows leave."
-        text += f" Effects are in {unit}. These are {len(top):,} of {len(table):,}; "
-        text += "coefficients.csv, or coefficients() in Python, has them all."
+        text += f" Effects are in {unit}."
+        if len(top) < len(table):
+            text += " coefficients.csv, or coefficients() in Python, has those not shown here."
         found.append(Section(title, [text], pd.DataFrame(columns), figure, 2, faint.tolist()))
     return found
 

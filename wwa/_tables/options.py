@@ -66,3 +66,8 @@ class TableOptions:
             for argument, choice in given.items()
             if choice is not None and (not hasattr(choice, "__len__") or len(choice))
         }
+
+    @property
+    def regressed(self) -> bool:
+        """Whether the rows' means are a regression, which has intercepts under any transform."""
+        return bool(self.lags or self.side.keys() - {"by"})

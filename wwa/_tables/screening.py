@@ -101,7 +101,7 @@ def missing_codes(data: Analysed) -> Iterator[str]:
 
 def off_centre(data: Analysed) -> Iterator[str]:
     """A mean that is not zero, where it is taken to be."""
-    if data.options.transform != "none":
+    if data.options.transform != "none" or data.options.regressed:
         return
     scaled = ((name, x / abs(x).max()) for name, x in data.columns() if len(x) > 20)
     if names := [name for name, x in scaled if abs(x.mean()) > 2 * x.std()]:

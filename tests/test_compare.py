@@ -1,9 +1,12 @@
 """`wwa.compare`: against enumeration, under no difference, and as a user meets it."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import betaln
+from test_mpi import launch, needs_mpi
 
 import wwa
 from support.enumeration import all_graphs, log_normaliser
@@ -186,3 +189,34 @@ def test_the_command_writes_and_extends_a_comparison(tmp_path, capsys):
     assert [main(["centrality", words[5], *of]) for of in ([], ["--of", "b"])] == [2, 0]
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "Overall strength" in page and "=&lt;b&gt;" in page and "=<b>" not in page
+
+
+def test_the_time_limit_stops_all_groups_together():
+    result = compare(trial(), share=True, draws=10**7, time_limit=0.3)
+    first, second = result.groups.values()
+    assert first.interrupted and first.n_edges.shape == second.n_edges.shape
+    assert len(result.summary()) == 6 and result.strength().notna().all(axis=None)
+
+
+@needs_mpi
+def test_ranks_give_the_serial_comparison(tmp_path):
+    trial().to_csv(path := tmp_path / "t.csv", index=False)
+    serial = compare(path, share=True, lags=1)
+    flags = [
+        "--by=arm",
+        "--share",
+        "--lags=1",
+        "--draws=60",
+        "--warmup=30",
+        "--chains=2",
+        "--seed=1",
+    ]
+    status, _, err = launch(
+        2, sys.executable, "-m", "wwa", "compare", path, "--out", tmp_path, *flags
+    )
+    assert status == 0, err
+    loaded = wwa.load(tmp_path / "posterior.nc")
+    pd.testing.assert_frame_equal(loaded.summary(), serial.summary())
+    assert np.allclose(
+        pd.read_csv(tmp_path / "coefficients.csv").estimate, serial.coefficients().estimate
+    )

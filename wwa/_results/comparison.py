@@ -224,7 +224,7 @@ def unpack(run: Run) -> Comparison:
     """Undo `Comparison.save`."""
     stored = run.details.pop("comparison")
     others = [
-        Run(**fields, **run.named(f"group{k}/fields/"), arrays=run.named(f"group{k}/arrays/"))
+        Run(**fields | run.named(f"group{k}/fields/"), arrays=run.named(f"group{k}/arrays/"))
         for k, fields in enumerate(stored["others"])
     ]
     for k in range(len(others)):

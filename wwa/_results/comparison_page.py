@@ -28,7 +28,7 @@ def pictures(result: "Comparison", *, groups: Any = None, layout: Any = None) ->
         def draw(*axes: Axes) -> None:
             same = {"groups": colours, "largest": np.abs(weights).max(), "quantity": quantity}
             for ax, title, matrix, doubt in zip(axes, titles, weights, doubts, strict=True):
-                title += f": {counted(np.count_nonzero(matrix) // 2, 'pair')}"
+                title += f": {counted(int(np.count_nonzero(matrix)) // 2, 'pair')}"
                 draw_network(ax, run.names, matrix, points, title=title, unsettled=doubt, **same)
 
         width, height = plots.square_size(run, groups is not None)

@@ -37,7 +37,7 @@ def row_means(run: Run, rows: pd.DataFrame, draws: int = 1000) -> NDArray:
         return kept[(2 * np.arange(draws) + 1) * len(kept) // (2 * draws)]
 
     if "mean" not in strides:  # A complete table is centred, and its mean is N(0, Σ / n).
-        means = np.zeros((draws, p))
+        means: NDArray = np.zeros((draws, p))
         if run.settings["transform"] in ("center", "standardize"):
             Phi = np.linalg.cholesky(run.rows * run.square(run.precision, run.precision_diagonal)).T
             means = np.linalg.solve(Phi, rng.standard_normal((p, draws))).T

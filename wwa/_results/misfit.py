@@ -65,7 +65,7 @@ def _explained(rows: Rows) -> NDArray:
     """The rows whose lags are all known. The residuals of the others are wider."""
     design, none = rows.run.details.get("design", {}), np.zeros(len(rows.table), int)
     member = pd.factorize(rows.table[design["subject"]])[0] if design.get("subject") else none
-    sources = earlier_rows(member, none + rows.gaps, design.get("lags", 0))
+    sources = earlier_rows(member + len(member) * rows.gaps, design.get("lags", 0))
     return np.flatnonzero(np.append(~rows.holes.any(axis=1), False)[sources[:, 1:]].all(axis=1))
 
 

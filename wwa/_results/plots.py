@@ -116,7 +116,7 @@ def lags(run: Run, ax: Axes | None, lag: int, groups: Any, layout: Any) -> Axes:
     if layout is None:
         layout = positions.positions(run.square(run.partial_correlation * answers.selected(run)))
     title = (
-        f"{counted(np.count_nonzero(weights), 'effect')} at lag {lag} with probability above 0.5"
+        f"{counted(int((weights != 0).sum()), 'effect')} at lag {lag} with probability above 0.5"
     )
     ax, points = (
         _axes(ax, square_size(run, groups is not None)),

@@ -512,7 +512,7 @@ plt.show()
 #
 # ## What comes next
 #
-# The [benchmark](../experiments/benchmark.ipynb) measures what the move gains. It still holds $A$
+# The [benchmark](../experiments/benchmark.ipynb) measures its gain. The move still holds $A$
 # fixed, and where variables are very strongly correlated that is enough to hold an edge in place.
 # [Notebook 12](12_triangles.ipynb) integrates out another part of $K$ to free it.
 #

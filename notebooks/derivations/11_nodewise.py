@@ -504,7 +504,7 @@ plt.show()
 #   the ratio of weights. A visit that does not flip then needs no linear algebra.
 # - **A warm-up in phases.** From a distant start, a walk makes so many flips that (11.6) hardly
 #   ever accepts. The first part of warm-up therefore skips the exchange step. The second learns
-#   $\kappa$, and visits fewer nodes if acceptance stays low; (11.4) holds for a random subset too.
+#   $\kappa$, and skips visits at random if acceptance stays low; (11.4) holds for those left.
 # - **Approximate auxiliary draws on dense graphs.** The move is exact if $K^0$ is. Where rejection
 #   is too dear, $K^0$ comes from a few Gibbs updates of a prior state that the chain carries along.
 #   Four nodes cannot test that; the [calibration notebook](../experiments/calibration.ipynb) bounds

@@ -11,6 +11,7 @@ from wwa._tables.table import listed, option, shown
 
 _UNEXPLAINED = 1e-7  # share of a column's variance below which the others determine it
 _MOST_ROUNDING = 0.01  # the greatest such share that is put down to rounding
+_ENOUGH_ROWS = 100_000
 LOG_RATIOS = "If they are shares of a whole, analyse their log-ratios to one of them."
 
 
@@ -24,12 +25,13 @@ class Complete(NamedTuple):
 
 
 def complete_rows(values: np.ndarray) -> Complete:
-    """Summarise the rows without holes."""
-    complete = ~np.isnan(values).any(axis=1)
-    p, count = values.shape[1], int(complete.sum())
+    """Summarise the rows without holes or, of very many, an even sample."""
+    complete = np.flatnonzero(~np.isnan(values).any(axis=1))
+    complete = complete[:: 1 + len(complete) // _ENOUGH_ROWS]
+    p, count = values.shape[1], len(complete)
     if count <= p:
         return Complete(np.zeros((p, p)), count, np.ones(p), np.zeros(p))
-    rows = np.compress(complete, values.T, axis=1).T
+    rows = np.take(values.T, complete, axis=1).T
     with np.errstate(all="ignore"):
         sample = rows[:: 1 + count // 2000]
         sd, step = sample.std(axis=0), last_digit(sample).min(axis=0)

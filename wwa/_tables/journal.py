@@ -16,8 +16,10 @@ from wwa._tables.rows import settle_unnamed
 from wwa._tables.summaries import is_statistic
 from wwa._tables.table import Column, Kind, Table, as_name, counted, distinct_names, folded, shown
 
-_NUMBERED = re.compile(r"[(\[]?(\d+)(?:[.):\]]*$|[.):\]]+ ?(\D.*)| (\D.*))")
-_NOTE = re.compile(r"(notes?|nota|anmerkung(en)?|source)\b[.:]|[*†]|[np] ?[=<]", re.IGNORECASE)
+_NUMBERED = re.compile(r"[(\[]?(\d{1,9})(?:[.):\]]*$|[.):\]]+ ?(\D.*)| (\D.*))")
+_NOTE = re.compile(
+    r"(notes?|nota|anmerkung(en)?|source)\b[.:]|[*†]+ ?(p\b|corr|sig|\.)|[np] ?[=<]", re.IGNORECASE
+)
 _DIAGONAL = re.compile(r"[-–—―_xX×]+")
 _MOST_EXTRAS = 12
 
@@ -56,7 +58,9 @@ def fill_square(rows: list[Row], table: Table) -> None:
     if header:
         given = [as_name(cell) for cell in header]
         labels = [folded(cells[0]) for cells in body if _is_word(cells[0])]
-        cornerless = folded(given[0]) in labels or _number(given[0]) or is_statistic(given[0])
+        cornerless = (
+            folded(given[0]) in labels or _number(given[0]) == "1" or is_statistic(given[0])
+        )
         if labels and (cornerless or len(given) == width - 1):
             given.insert(0, "")
         given += [""] * (width - len(given))
@@ -113,7 +117,7 @@ def _aligned(body: list[list[Any]]) -> list[list[Any]]:
 
 def _number(label: str) -> str:
     """The 3 of "3", "(3)" and "3. sleep"."""
-    return found[1] if (found := _NUMBERED.match(label)) else ""
+    return str(int(found[1])) if (found := _NUMBERED.match(label)) else ""
 
 
 def _unnumbered(label: str) -> str:

@@ -44,7 +44,9 @@ def fill_matrix(rows: Iterable[Row], table: Table) -> Table:
     fill_square(held, table)
     try:
         find_square(copy.copy(table))
-    except InputError:
+    except InputError as caught:
+        if "square" not in str(caught):  # the square was found, but a cell is at fault
+            return table
         if error and not plain.columns:
             raise error from None
         return plain

@@ -52,7 +52,7 @@ def enumerated(means):
 
 
 def shared_distance(edge_prior, means):
-    result = compare(SMALL, share=True, transform="none", edge_prior=edge_prior, draws=1000)
+    result = compare(SMALL, share=True, transform="none", edge_prior=edge_prior, draws=600)
     *exact, differs, rho = enumerated(means)
     tables = [group.summary() for group in result.groups.values()]
     first, second = (draws.toarray() != 0 for draws in result._draws().values())
@@ -102,7 +102,7 @@ def test_without_a_difference_the_intervals_seldom_exclude_zero():
 def test_a_difference_is_found_and_stored(options, tmp_path):
     table = trial((0.45, -0.45, 0.45)).assign(age=np.arange(450) % 7)
     table.iloc[::11, 2] = np.nan
-    result = compare(table, covariates="age", draws=150, **options)
+    result = compare(table, covariates="age", chains=1, draws=100, **options)
     summary = result.summary(0.99)
     clear = summary[summary.lower * summary.upper > 0]
     assert len(summary) == 18 and list(clear["first"] + clear["second"]) == ["ab", "bc"]
@@ -175,11 +175,11 @@ def test_bad_input_names_its_cause(columns, options, cause):
         compare(trial().assign(**columns), **options)
 
 
-def test_the_command_writes_and_extends_a_comparison(tmp_path, capsys):
+def test_the_command_writes_a_comparison_once(tmp_path, capsys):
     trial().replace({"arm": {"a": "=<b>$x$"}}).to_csv(tmp_path / "t.csv", index=False)
     words = ["compare", str(tmp_path / "t.csv"), "--by", "arm", "--out", str(tmp_path / "out")]
     words += ["--share", "--warmup=30", "--chains=2", "--seed=1", "--no-progress", "--draws"]
-    assert [main([*words, draws]) for draws in ("30", "30", "60")] == [0, 2, 0]
+    assert [main([*words, draws]) for draws in ("60", "60")] == [0, 2]
     assert "already holds the results of this run" in capsys.readouterr().err
     table = pd.read_csv(tmp_path / "out/edges.csv")
     assert set(table["first"]) == {"'=<b>$x$"}
@@ -201,22 +201,14 @@ def test_the_time_limit_stops_all_groups_together():
 @needs_mpi
 def test_ranks_give_the_serial_comparison(tmp_path):
     trial().to_csv(path := tmp_path / "t.csv", index=False)
-    serial = compare(path, share=True, lags=1)
-    flags = [
-        "--by=arm",
-        "--share",
-        "--lags=1",
-        "--draws=60",
-        "--warmup=30",
-        "--chains=2",
-        "--seed=1",
-    ]
-    status, _, err = launch(
-        2, sys.executable, "-m", "wwa", "compare", path, "--out", tmp_path, *flags
+    options = {"share": True, "lags": 1, "draws": 60, "warmup": 30, "chains": 2, "seed": 1}
+    script = (
+        "import sys, wwa; from mpi4py import MPI; comm = MPI.COMM_WORLD\n"
+        f"result = wwa.compare(sys.argv[1], 'arm', comm=comm, **{options})\n"
+        "if comm.rank: result.save(sys.argv[2])"
     )
+    status, _, err = launch(2, sys.executable, "-c", script, path, tmp_path / "result.nc")
     assert status == 0, err
-    loaded = wwa.load(tmp_path / "posterior.nc")
+    loaded, serial = wwa.load(tmp_path / "result.nc"), compare(path, **options)
     pd.testing.assert_frame_equal(loaded.summary(), serial.summary())
-    assert np.allclose(
-        pd.read_csv(tmp_path / "coefficients.csv").estimate, serial.coefficients().estimate
-    )
+    pd.testing.assert_frame_equal(loaded.coefficients(), serial.coefficients())

@@ -54,8 +54,10 @@ def draw_weights(
     places = _circle(len(weights))
     for i, j in combinations(range(len(weights)), 2):
         ax.plot(*places[[i, j]].T, color=colour, linewidth=7 * abs(weights[i, j]))
+        x, y = places[[i, j]].mean(axis=0)
         ax.text(
-            *places[[i, j]].mean(axis=0),
+            x,
+            y,
             f"{round(weights[i, j], 2) + 0:.2f}".replace("-", "−"),
             ha="center",
             va="center_baseline",

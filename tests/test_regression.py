@@ -201,6 +201,13 @@ def test_interleaved_subjects_give_the_fit_of_sorted_ones():
     assert np.allclose(a[9:], b[9:], atol=0.3) and a[10] > 3
 
 
+def test_nearly_collinear_lags_mix():
+    walks = np.random.default_rng(0).normal(size=(500, 4)).cumsum(axis=0)
+    table = fit(walks, lags=2, draws=300).coefficients()
+    assert table.mcse.max() < 0.05
+    assert np.allclose(table.groupby(["source", "target"]).estimate.sum(), np.eye(4).flat, atol=0.1)
+
+
 def test_many_short_series_are_warned_of():
     with pytest.warns(wwa.DataWarning, match="series are short"):
         fit(diary().assign(who=np.arange(240) // 6), lags=1, **ALL)

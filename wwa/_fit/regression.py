@@ -77,7 +77,7 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
     if covariates:
         notes.append(f"Adjusted for {listed(names, 20)}.")
     if subject is not None:
-        notes.append(f"Gave each of {len(subjects)} values of {shown(subject)} its own mean.")
+        notes.append(f"Gave each {shown(subject)} its own mean: {len(subjects)} in all.")
     if lags:
         notes.append(
             f"Explained {len(rows)} rows by the {counted(lags, 'row')} before, in the table's "
@@ -98,9 +98,10 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
 
 def _design(member: NDArray, X: NDArray, names: list[str], subject: Any, where: str) -> Design:
     """Refuse a term that the intercepts and the terms before it determine."""
-    centred = X - _averages(X, member)[member]
+    unit = np.ldexp(X, -np.frexp(abs(X).max(axis=0))[1])  # whose squares stay in range
+    centred = unit - _averages(unit, member)[member]
     left = np.append(np.abs(np.linalg.qr(centred, "r").diagonal()), np.zeros(len(names)))
-    for k, length in enumerate(np.linalg.norm(X - X[:1], axis=0)):
+    for k, length in enumerate(np.linalg.norm(unit - unit[:1], axis=0)):
         if not left[k] > _UNEXPLAINED * length or not length:
             cause = f"is collinear with {listed(names[:k], 10)}"
             if np.linalg.norm(centred[:, k]) <= _UNEXPLAINED * length or not length:

@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from wwa.models.base import Change, Data, Model, hole_moments
 from wwa.models.mean import Design, named_effects
-from wwa.numerics.jit import compiled
+from wwa.numerics.jit import compiled, kernel
 from wwa.samplers import State
 
 
@@ -91,30 +91,55 @@ def draw_lagged(
     log_odds: ndarray,
     rng: Generator,
 ) -> None:
-    """Redraw each entry b of B, in which the log likelihood is h b − a b²/2.
+    """Redraw each column of B: which effects exist, with their sizes integrated out, then those.
 
-    `log_odds` are those of an effect on another column, and on the same one.
+    M starts as the precision of the column beside its linear term, and is kept swept on the effects
+    that exist. `log_odds` are those of an effect on another column, and on the same one.
     """
-    p = len(K)
-    cross = np.empty(p)  # of one predictor with the residuals
-    for k in range(len(B)):
-        squares = products[p + k, p + k]
-        for j in range(p):
-            cross[j] = products[p + k, j]
-        for other in range(len(B)):
-            for j in range(p):
-                cross[j] -= products[p + k, p + other] * B[other, j]
-        for j in range(p):
-            cross[j] += squares * B[k, j]
-            h, sd = 0.0, slab[k % p, j]
+    q, p = B.shape
+    M, KB, exists = np.zeros((q, q + 1)), np.empty(q), np.empty(q, np.bool_)
+    for j in range(p):
+        for k in range(q):
+            exists[k], B[k, j], KB[k], M[k, q] = B[k, j] != 0.0, 0.0, 0.0, 0.0
             for i in range(p):
-                h += cross[i] * K[j, i]
-            P = K[j, j] * squares + 1 / (sd * sd)
-            evidence = h * h / (2 * P) - np.log(sd * np.sqrt(P))
+                KB[k] += B[k, i] * K[j, i]
+                M[k, q] += products[p + k, i] * K[j, i]
+        for k in range(q):
+            for other in range(q):
+                M[k, other] = K[j, j] * products[p + k, p + other]
+                M[k, q] -= products[p + k, p + other] * KB[other]
+            M[k, k] += slab[k % p, j] ** -2
+        for k in range(q):
+            if exists[k]:
+                _sweep(M, k)
+        for k in range(q):
+            P = -1 / M[k, k] if exists[k] else M[k, k]
+            evidence = M[k, q] ** 2 / (2 * abs(M[k, k])) - np.log(slab[k % p, j] * np.sqrt(P))
             chance = 1 / (1 + np.exp(-evidence - log_odds[int(k % p == j)]))
             count[k, j] += chance
-            B[k, j] = h / P + rng.standard_normal() / np.sqrt(P) if rng.random() < chance else 0.0
-            cross[j] -= squares * B[k, j]
+            if (rng.random() < chance) != exists[k]:
+                exists[k] = not exists[k]
+                _sweep(M, k)
+        for k in range(q):
+            if exists[k]:  # Draw it, and condition the later ones on it.
+                B[k, j] = M[k, q] + np.sqrt(-M[k, k]) * rng.standard_normal()
+                M[k, q] -= B[k, j]
+                _sweep(M, k)
+
+
+@kernel
+def _sweep(M: ndarray, k: int) -> None:
+    """Sweep M on k, or undo that. Its swept part holds minus a covariance, beside the means."""
+    pivot = M[k, k]
+    for a in range(len(M)):
+        if a != k:
+            ratio = M[a, k] / pivot
+            for b in range(M.shape[1]):
+                M[a, b] -= ratio * M[k, b]
+            M[a, k] = ratio * np.sign(pivot)
+    for b in range(M.shape[1]):
+        M[k, b] /= abs(pivot)
+    M[k, k] = -1 / pivot
 
 
 @compiled

@@ -45,11 +45,11 @@ def observations(spread):
     return Y
 
 
-def probability(rate_post):
+def probability(rate_post, draws=20_000):
     """Return the posterior probability of the edge, from the constants: (1.2)."""
     with_edge, without = (
-        enumeration.log_normaliser(G, df_post, rate_post, draws=100_000)[0]
-        - enumeration.log_normaliser(G, df, identity, draws=100_000)[0]
+        enumeration.log_normaliser(G, df_post, rate_post, draws)[0]
+        - enumeration.log_normaliser(G, df, identity, draws)[0]
         for G in (G_plus, G_minus)
     )
     return expit(with_edge - without)
@@ -57,7 +57,7 @@ def probability(rate_post):
 
 Y = observations(20)
 df_post, rate_post = df + len(Y), identity + Y.T @ Y
-truth = probability(rate_post)
+truth = probability(rate_post, 2_000_000)  # So many that its error is small beside those below.
 print(f"posterior probability of the edge: {truth:.2f}")
 
 # %% tags=["hide-input"]

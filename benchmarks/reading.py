@@ -40,6 +40,7 @@ def fit(checkout: Path, small: Path, path: Path) -> dict[str, float]:
     if not Path(wwa.__file__).is_relative_to(checkout):
         raise SystemExit(f"{checkout} holds no package wwa.")
     warnings.simplefilter("ignore", wwa.ConvergenceWarning)
+    warnings.simplefilter("ignore", wwa.DataWarning)
     wwa.fit(small, **SHORT)  # type: ignore[arg-type]
     start = time.process_time()
     wwa.fit(path, **SHORT)  # type: ignore[arg-type]

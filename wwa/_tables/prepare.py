@@ -125,7 +125,7 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
     if "by" not in roles:
         return of(slice(None))
     whole = _prepared(table, names, np.empty((0, 0)), len(index), options.transform, roles=roles)
-    for label, rows in groups.split(*roles["by"], side).items():
+    for label, rows in groups.split(roles["by"][0], side).items():
         with groups.naming(label):
             whole.groups[label] = of(rows)
     return whole

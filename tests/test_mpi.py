@@ -171,7 +171,7 @@ def without_mpi4py(tmp_path):
 def test_without_mpi4py_the_command_does_not_run_copies(tmp_path, without_mpi4py):
     command = (*WWA_COMMAND, "fit", "data.csv", "--out", tmp_path / "out")
     status, _, err = launch(3, *command, **without_mpi4py)
-    assert status == 2 and err.count("wwa[mpi]") == 1
+    assert status == 2 and err.count(".[mpi]") == 1
     assert not (tmp_path / "out").exists()
 
 

@@ -192,4 +192,4 @@ def test_scikit_learn_is_optional():
     program = "import sys; sys.modules['sklearn'] = None\nimport wwa\nfrom wwa import *\n"
     program += "[getattr(wwa, name) for name in dir(wwa)]\nprint('fine')\nwwa.GraphicalModel"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.stdout.strip() == "fine" and "wwa[sklearn]" in done.stderr.splitlines()[-1]
+    assert done.stdout.strip() == "fine" and "install scikit-learn" in done.stderr.splitlines()[-1]

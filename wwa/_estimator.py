@@ -13,7 +13,7 @@ try:
     from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 except ImportError as error:
     raise ImportError(
-        'wwa.GraphicalModel needs scikit-learn 1.6 or later: pip install "wwa[sklearn]".'
+        "wwa.GraphicalModel needs scikit-learn 1.6 or later: pip install scikit-learn."
     ) from error
 
 

@@ -33,7 +33,7 @@ def world() -> Any:
         cause = str(error).partition("\n")[0]
         raise InputError(
             f"Started as one of several MPI ranks, but mpi4py cannot be loaded ({cause}). Install "
-            'it with pip install "wwa[mpi]", or run wwa without mpiexec.'
+            'it with pip install ".[mpi]" in the clone of wwa, or run wwa without mpiexec.'
         ) from error
     if size is not None and size > 1 and MPI.COMM_WORLD.size == 1:
         raise InputError(

@@ -57,12 +57,13 @@ table[names] = table[names].mask(rng.random((len(table), p)) < 0.05)
 # %% [markdown]
 # ## With and without time
 #
-# Each missing answer is imputed from its own day and from the days on either side.
+# Each missing answer is imputed from its own day and from the days on either side. The fits warn of
+# the missing cells, and of the faults that this notebook makes on purpose; we hide those warnings.
 
 # %% tags=["hide-cell"]
 import warnings
 
-warnings.filterwarnings("ignore", "Missing: |The series are short", wwa.DataWarning)
+warnings.filterwarnings("ignore", "Missing: |Rows depend|The series are short", wwa.DataWarning)
 
 # %%
 pooled = wwa.fit(table, columns=names, **run)

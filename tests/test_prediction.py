@@ -109,6 +109,16 @@ def test_predictions_go_through_the_marginals(transform):
         posterior.score(new)
 
 
+def test_a_file_keeps_its_identifiers_and_may_not_have_unknown_columns(tmp_path):
+    data, file = holed(20, 9, 0.1), tmp_path / "rows.csv"
+    data.insert(0, "id", [f"p{k:03}" for k in range(20)])
+    data.to_csv(file, index=False)
+    posterior = fit(file, draws=5)
+    pd.testing.assert_frame_equal(posterior.predict(file), posterior.predict(data))
+    with pytest.raises(wwa.InputError, match="'extra'"):
+        posterior.predict(data.assign(extra=1.5))
+
+
 def test_a_covariance_matrix_has_no_means():
     data, rows = table(N, 0), table(5, 1)
     with pytest.warns(wwa.DataWarning, match="taken as 0"):

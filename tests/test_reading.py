@@ -115,6 +115,7 @@ def test_the_check_refuses():
     for options, rows, cause in (
         ({"transform": "copula"}, data, "only their order"),
         ({}, data[:3], "10 rows"),
+        ({}, data.assign(c=1.0), "'c' varies"),
         ({"draws": 5}, data, "100 draws"),
     ):
         with pytest.raises(wwa.InputError, match=cause):

@@ -36,7 +36,7 @@ def sensitivity(
         As for `fit`. The second fit's checkpoint has ".2" before its suffix, and so on.
     priors
         For each name, the `edge_prior`, `df` or `rate` to change, or a finished `Posterior`. By
-        default, the prior as given, a sparse one, one of weaker edges, and another rate.
+        default, the prior as given, a sparse one, one of a larger `df`, and another rate.
     """
     check_threshold(threshold)
     priors = usual_priors(options) if priors is None else priors

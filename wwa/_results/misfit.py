@@ -15,6 +15,7 @@ from wwa._errors import InputError
 from wwa._results.precisions import inverse_root
 from wwa._results.rows import Rows
 from wwa._results.run import Run
+from wwa._results.text import listed
 from wwa._tables.terms import earlier_rows
 
 ALARM, FEWEST_ROWS, FEWEST_DRAWS = 0.01, 10, 100
@@ -36,6 +37,9 @@ def check(run: Run, given: Any, draws: int) -> pd.DataFrame:
     explained = _explained(rows)
     if (count := len(explained)) < FEWEST_ROWS:
         raise InputError(f"The check needs {FEWEST_ROWS} rows or more, and can use {count}.")
+    seen = np.ma.masked_invalid(rows.cells)
+    if flat := [run.names[j] for j in np.flatnonzero((seen.ptp(0) == 0) & (seen.count(0) > 1))]:
+        raise InputError(f"The check needs rows in which {listed(flat)} varies. Give more rows.")
     bends = np.zeros((len(run.names),) * 2)
     for K, _, y in rows.residuals(draws):
         replica = rng.standard_normal(y.shape) @ inverse_root(K).T
@@ -63,9 +67,7 @@ def check(run: Run, given: Any, draws: int) -> pd.DataFrame:
 
 def _explained(rows: Rows) -> NDArray:
     """The rows whose lags are all known. The residuals of the others are wider."""
-    design, none = rows.run.details.get("design", {}), np.zeros(len(rows.table), int)
-    member = pd.factorize(rows.table[design["subject"]])[0] if design.get("subject") else none
-    sources = earlier_rows(member + len(member) * rows.gaps, design.get("lags", 0))
+    sources = earlier_rows(rows.series, rows.run.details.get("design", {}).get("lags", 0))
     return np.flatnonzero(np.append(~rows.holes.any(axis=1), False)[sources[:, 1:]].all(axis=1))
 
 
@@ -73,8 +75,10 @@ def _statistics(y: NDArray, K: NDArray) -> tuple[NDArray, NDArray]:
     """The larger excess kurtosis of y_j and r_j, and (i, j): how far y_i² correlates with r_j."""
     y = y - y.mean(axis=0)
     r, y2 = y @ K, y * y
-    r2, squares = r * r, y2 - y2.mean(axis=0)
-    # Its own standard error keeps the correlation from taking heavy tails for a curve.
-    bend = abs(squares.T @ r) / np.sqrt((squares * squares).T @ r2 + 1e-300)
+    r2 = r * r
+    # Bounds, and its own standard error, keep the correlation from taking outliers for a curve.
+    a, b = np.minimum(y2 / y2.mean(axis=0), 4), np.tanh(r / np.sqrt(r2.mean(axis=0)))
+    a, b = a - a.mean(axis=0), b - b.mean(axis=0)
+    bend = abs(a.T @ b) / np.sqrt((a * a).T @ (b * b) + 1e-300)
     np.fill_diagonal(bend, 0)
     return np.maximum(*((s * s).mean(axis=0) / s.mean(axis=0) ** 2 for s in (y2, r2))) - 3, bend

@@ -21,10 +21,12 @@ def sections(
     yield _centrality(run, groups)
     if len(run.names) <= MOST_VARIABLES:
         graphs = structure.top_graphs(run, 5)
-        edges = ["\n".join(map(" – ".join, graph)) or "none" for graph in graphs.edges]
-        table = pd.DataFrame({"Edges": edges, "Probability": graphs.probability})
-        text = "The share of the stored draws that are exactly this graph."
-        yield Section("The most probable graphs", [text], table, id="graphs")
+        edges = list(dict.fromkeys(edge for graph in graphs.edges for edge in graph))
+        table = pd.DataFrame(edges, columns=["Variable", "Other variable"])
+        for k, (share, graph) in enumerate(zip(graphs.probability, graphs.edges, strict=True), 1):
+            table[f"Graph {k} ({share:.1%})"] = ["✓" * (edge in graph) for edge in edges]
+        text = "A column ticks the edges of one graph, under its share of the stored draws."
+        yield Section("The most probable graphs", [text], table, name_columns=2, id="graphs")
     if "own/holes" in run.arrays:
         cells = prediction.fitted_holes(run, 0.95, MOST_ROWS)
         table = cells.astype({"row": str}).set_axis(
@@ -33,7 +35,7 @@ def sections(
         text = (
             f"What the model expects in {len(cells):,} of the table's "
             f"{counted(len(run.arrays['table/holes']), 'empty cell')}, with rows counted from 0. "
-            "wwa imputed, or imputed() in Python, gives them all."
+            "wwa imputed, or imputed() in Python, gives each one."
         )
         yield Section("Empty cells", [text], table, name_columns=2, id="imputed")
     if check is not None:
@@ -41,8 +43,8 @@ def sections(
     if sensitivity is not None:
         text = (
             f"The verdict changes with the prior for {counted(len(sensitivity), 'pair')} of "
-            f"{len(run.probability):,}. Of these changes, {sensitivity.firm.sum():,} are firm: "
-            "beyond the Monte Carlo error of the fits."
+            f"{len(run.probability):,}. A change is firm ({sensitivity.firm.sum():,} in all) if it "
+            "is beyond the Monte Carlo error of the fits."
         )
         table = sensitivity.filter(regex=r"^(source|target|verdict \()")[:MOST_ROWS]
         table.columns = ["Variable", "Other variable", *(c[9:-1] for c in table.columns[2:])]

@@ -35,13 +35,17 @@ class Rows:
         require_units(run)
         # Under the copula with covariates, K is of the residuals, and a whole column is wider.
         self.run, self.width = run, run.arrays.get("means/spread", np.ones(len(run.names)))
-        self.gaps: Any = 0  # how many rows were left out before each
         if isinstance(rows, Prepared) and rows.cells is not None:  # the table that was fitted
-            self.cells, self.gaps = _original(run, rows.cells), rows.index - np.arange(rows.rows)
+            self.cells, self.series = _original(run, rows.cells), rows.series
             self.table = pd.DataFrame(self.cells, columns=run.names).join(rows.side)
         else:
-            self.table = read_rows(rows, run.names, run.details["codings"], side_columns(run))
+            codings, side = run.details["codings"], side_columns(run)
+            self.table = read_rows(rows, run.names, codings, side, whole=True)
             self.cells = self.table[list(run.names)].to_numpy(float)
+            subject = run.details.get("design", {}).get("subject")
+            self.series = pd.factorize(
+                self.table[subject] if subject else np.zeros(len(self.cells))
+            )[0]
         if not len(self.cells):
             raise InputError("The table has no rows. Give at least one.")
         self.holes, self.values = np.isnan(self.cells), _transformed(run, self.cells) * self.width

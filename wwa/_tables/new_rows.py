@@ -19,12 +19,17 @@ if TYPE_CHECKING:
 
 
 def read_rows(
-    rows: Any, names: Sequence[str], codings: Mapping[str, Any], side: Sequence[str] = ()
+    rows: Any,
+    names: Sequence[str],
+    codings: Mapping[str, Any],
+    side: Sequence[str] = (),
+    whole: bool = False,
 ) -> "DataFrame":
     """The columns `names`, as numbers in their original units, and then `side`, as they come.
 
     Columns are found by name or, if they have none, by position. Those that the analysed table
     had besides, such as an identifier, may be there too. Answers in words become 0, 1, 2, ...
+    A `whole` file keeps its other columns, as text, and its order.
     """
     import pandas as pd
 
@@ -42,6 +47,8 @@ def read_rows(
             )
         columns[name] = column.values if node else as_given(column, label=True)
         table.warnings += filter(None, [column.doubt])
+    if whole and table.source and table.has_header and set(columns) <= set(table.names):
+        columns = {n: columns[n] if n in columns else table.columns[n].texts() for n in table.names}
     for text in table.warnings:
         warnings.warn(text, DataWarning, stacklevel=3)
     return pd.DataFrame(columns, index=rows.index if isinstance(rows, pd.DataFrame) else None)

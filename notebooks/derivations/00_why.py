@@ -71,7 +71,8 @@ plt.show()
 # 2. Do the same for the disease score.
 # 3. Correlate the two residuals.
 #
-# The result is called the **partial correlation** of the pair.
+# The result is called the **partial correlation** of the pair. From here on we work with `Y`, the
+# table with each column scaled to mean 0 and variance 1, which changes no correlation.
 
 # %%
 Y = ((patients - patients.mean()) / patients.std()).to_numpy()
@@ -142,10 +143,10 @@ plt.show()
 # model** records this in a graph $G$, with a node for each variable and an edge for each pair whose
 # partial correlation is not zero.
 #
-# The trouble is that a sample does not give exact zeros: the 0.00 above is rounded. Age and disease
-# look unlinked, and BMI and disease linked. But what of BMI and fat? We could fix a threshold, but
-# the graph would then depend on our choice, and would look equally sure of a pair just above it and
-# a pair far above it.
+# The trouble is that a sample does not give exact zeros: the 0.00 for age and disease is rounded.
+# Those two look unlinked, and BMI and disease linked. But what of BMI and fat? We could fix a
+# threshold, but the graph would then depend on our choice, and would look equally sure of a pair
+# just above it and a pair far above it.
 #
 # The Bayesian answer is to treat the graph as unknown. Give every graph a prior probability, weigh
 # it by how well it explains the table, and report for each pair the total posterior probability of
@@ -170,7 +171,8 @@ plt.show()
 # small simulation error. Five nodes have only $2^{10} = 1024$ graphs, few enough to weigh one by
 # one, which gives us a check. Throughout the derivations, a simulation passes when it lies within
 # `LIMIT`, five, standard errors of the reference; `distance` returns the largest gap in those
-# units. (Subtracting the means uses up one observation, hence `n - 1`.)
+# units. The weights need only the *scatter matrix* $Y^\top Y$ and the number of rows. (Subtracting
+# the means uses up one observation, hence `n - 1`.)
 
 # %%
 scatter, rows = Y.T @ Y, n - 1
@@ -238,10 +240,10 @@ play.slider(fig, first_patients, [10, 20, 40, 80, 160, 300, n], "patients")
 #
 # ### Exercise 1
 #
-# *Pencil.* Three variables have unit variances and the correlations $\rho_{01}$, $\rho_{12}$ and
-# $\rho_{02}$. Show that $K_{02} = 0$ exactly when $\rho_{02} = \rho_{01} \rho_{12}$. If variables 0
-# and 2 each have a correlation of 0.8 with variable 1, and no edge between them, how strongly are
-# they correlated?
+# *Pencil.* Three variables, numbered from 0 as everywhere in this book, have unit variances and the
+# correlations $\rho_{01}$, $\rho_{12}$ and $\rho_{02}$. Show that $K_{02} = 0$ exactly when
+# $\rho_{02} = \rho_{01} \rho_{12}$. If variables 0 and 2 each have a correlation of 0.8 with
+# variable 1, and no edge between them, how strongly are they correlated?
 #
 # <details><summary>Solution</summary>
 #

@@ -67,7 +67,8 @@ plt.show()
 # involves both is $K_{ij} y_i y_j$, so their density splits into a factor for each exactly when
 # $K_{ij} = 0$. **A zero in $K$ means that two variables are independent given all the others.**
 # (What is left is a normal density whose precision matrix is the $2 \times 2$ block of $K$ on $i$
-# and $j$. Invert that block, and you have the partial correlation (0.1).)
+# and $j$. The inverse of that block has $K_{jj}$ and $K_{ii}$ on its diagonal and $-K_{ij}$ off it,
+# all over the determinant. Turn this covariance into a correlation, and you have equation (0.1).)
 #
 # The graph $G$ has a node for each variable, and an edge wherever $K_{ij} \ne 0$. We write $E$ for
 # its set of edges, and $\lvert E \rvert$ for their number.
@@ -97,7 +98,8 @@ plt.show()
 # $p + \lvert E \rvert$ numbers that are free to vary, one for each node and one for each edge: five
 # in the picture above. The **normalising constant** $I_G = \int f \, dK$ is the integral over
 # those. The degrees of freedom $\delta > 2$ and the positive definite rate $D$ are `df` and `rate`
-# in code. The usual choice is $\delta = 3$, with the identity matrix for $D$.
+# in code. The usual choice is $\delta = 3$, with the identity matrix $I$ for $D$. (An $I$ with a
+# subscript is always a normalising constant.)
 #
 # **Their product.** The powers add and the traces add, so
 #
@@ -127,9 +129,9 @@ plt.show()
 # $\int_0^\infty x^{\delta/2-1} e^{-Dx/2} dx = \Gamma(\delta/2)\, (2/D)^{\delta/2}$ is a gamma
 # integral. For $\delta = 3$ and $D = 1$ it is $\sqrt{2\pi}$.
 #
-# **A complete graph.** If every pair in a set of nodes $\mathcal C$ is joined, $K$ is an ordinary
-# Wishart matrix with $\eta = \delta + \lvert \mathcal C \rvert - 1$ degrees of freedom. We take its
-# constant from the textbooks:
+# **A complete graph.** If the graph consists of a set of nodes $\mathcal C$ with every pair joined,
+# $K$ is an ordinary Wishart matrix with $\eta = \delta + \lvert \mathcal C \rvert - 1$ degrees of
+# freedom. We take its constant from the textbooks:
 #
 # $$
 # I_{\mathcal C} = \lvert D_{\mathcal{CC}} / 2 \rvert^{-\eta/2}\;
@@ -144,11 +146,12 @@ plt.show()
 # depends on the graph: this edge multiplies it by four.
 #
 # **Complete pieces, glued together.** A *chord* of a cycle is an edge that cuts across it. A graph
-# is **decomposable** if every cycle of four or more nodes has a chord. Such a graph can be built by
-# adding its largest complete pieces, the *cliques*, one at a time, so that each overlaps what is
-# already there in a complete set, a *separator*. The path 0–1–2 has the cliques $\{0, 1\}$ and
-# $\{1, 2\}$, and the separator $\{1\}$. The constant is the product over the cliques, divided by
-# the overlaps that were counted twice ([notebook 9](09_gwishart.ipynb) shows why):
+# is **decomposable** if every cycle of four or more nodes has a chord. Such a graph can be built
+# from its *cliques*, the complete pieces that no further node can join. They are added one at a
+# time, so that each overlaps what is already there in a complete set, a *separator*. The path 0–1–2
+# has the cliques $\{0, 1\}$ and $\{1, 2\}$, and the separator $\{1\}$. The constant is the product
+# over the cliques, divided by that over the separators, each as often as it occurs
+# ([notebook 9](09_gwishart.ipynb) shows why):
 #
 # $$
 # I_G(\delta, D) = \frac{\prod_{\text{cliques } \mathcal C} I_{\mathcal C}}
@@ -196,7 +199,9 @@ assert np.isclose(log_complete([0, 1], df, identity), np.log(8 * np.pi))
 # $\chi^2(\delta + \deg j)$. All the difficulty is in $\int \lvert P \rvert^{\delta/2-1} dP$, over
 # that part of the cube $(-1, 1)^{\lvert E \rvert}$ where $P$ is positive definite. The picture
 # shows slices through that part for the cycle 0–1–2–3–0. The room that two edges have depends on
-# the values of the other two, so the integral does not split into one for each edge.
+# the values of the other two, so the integral does not split into one for each edge. Nor does it on
+# a path (Exercise 1), but there (1.3) does the work for us, and (1.3) does not cover a cycle
+# without a chord.
 
 # %% tags=["hide-input"]
 grid = np.linspace(-1, 1, 81)
@@ -277,9 +282,10 @@ plt.show()
 # %% [markdown]
 # Equation (1.2) can be checked in the same spirit. A marginal likelihood is the likelihood averaged
 # over the prior, and (1.4) tells us how to draw from the prior: $\chi^2$ variables for the
-# diagonal, and a point in the cube that is kept with probability $\lvert P \rvert^{\delta/2-1}$.
-# That is all that `small.prior_draws` does. The data are three made-up observations, few enough for
-# the average to be accurate. Both sides leave out the power of $2\pi$.
+# diagonal, and a point in the cube that is kept with probability $\lvert P \rvert^{\delta/2-1}$ if
+# $P$ is positive definite. (With a unit diagonal, the determinant is then at most 1.) That is all
+# that `small.prior_draws` does. The data are three made-up observations, few enough for the average
+# to be accurate. Both sides leave out the power of $2\pi$.
 
 # %%
 Y, G = small.observations()[:3], small.cycle(4)
@@ -298,7 +304,8 @@ assert averaged.distance(Estimate(after - before, np.hypot(after_se, before_se))
 #
 # Four nodes have only 64 graphs, so we can evaluate (1.2) for each. The data are the paper's: sepal
 # and petal length and width (SL, SW, PL, PW) of 50 *Iris virginica* flowers, in centimetres, less
-# their means. All graphs are equally likely beforehand.
+# their means. Unlike notebook 0, we treat the means as known, and keep $n = 50$. All graphs are
+# equally likely beforehand.
 
 # %%
 flowers = datasets.iris() - datasets.iris().mean()
@@ -390,8 +397,9 @@ assert count == 0 and len(graphs) == 2 ** math.comb(4, 2)
 #
 # By (1.3) it is $(8\pi)^2 / \sqrt{2\pi} = 32\pi \sqrt{2\pi}$.
 #
-# In (1.4), $\lvert P \rvert = 1 - P_{01}^2 - P_{12}^2$, which is positive on the unit disc. The
-# integral of its square root is the volume of half a unit ball, $2\pi/3$. Each end of the path
+# In (1.4), $\lvert P \rvert = 1 - P_{01}^2 - P_{12}^2$, which is positive on the unit disc. So is
+# the smaller leading minor, $1 - P_{01}^2$, which makes $P$ positive definite there. The integral
+# of the determinant's square root is the volume of half a unit ball, $2\pi/3$. Each end of the path
 # gives $2^2\, \Gamma(2) = 4$, and the middle gives $2^{5/2}\, \Gamma(5/2) = 3\sqrt{2\pi}$. The
 # product is again $32\pi \sqrt{2\pi}$.
 #

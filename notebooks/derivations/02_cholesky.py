@@ -245,9 +245,10 @@ def draw_entry(entry):
 play.slider(fig, draw_entry, np.arange(-4, 3) / 4, "the entry (2, 3)")
 
 # %% [markdown]
-# So to hold the rest fixed is to hold all of $K$ fixed except $K_{ij}$ and $K_{jj}$. And the rest
-# has the same free entries in $G^+$, the graph with the edge, as in $G^-$, the graph without. That
-# gives the two graphs common ground on which to be compared.
+# So to hold the rest still, its free entries and its fixed ones alike, is to hold all of $K$ still
+# except $K_{ij}$ and $K_{jj}$. And the rest has the same free entries in $G^+$, the graph with the
+# edge, as in $G^-$, the graph without. That gives the two graphs common ground on which to be
+# compared.
 #
 # What is the law of $\Phi_{ij}$ given the rest? It appears in (2.3) only through row $i$, which has
 # just two entries. Write out that row's term, and complete the square:
@@ -285,8 +286,9 @@ play.slider(fig, draw_entry, np.arange(-4, 3) / 4, "the entry (2, 3)")
 # 2. **The bell curve** $\exp\{-\tfrac12 D_{jj} (\Phi_{ij} - \mu)^2\}$. In $G^+$ it is integrated,
 #    which gives its area, $\sqrt{2\pi / D_{jj}}$. In $G^-$ it is evaluated at $\phi_0$.
 #
-# Divide the weight in $G^+$ by that in $G^-$. The result is the **conditional Bayes factor**, the
-# paper's equation 2:
+# Divide the weight in $G^+$ by that in $G^-$. A ratio of the weights of two models is called a
+# Bayes factor. This one is given the rest, and still lacks the constants, which return in (2.7). It
+# is the **conditional Bayes factor**, the paper's equation 2:
 #
 # $$
 # N(K, D) = \Phi_{ii} \sqrt{\frac{2\pi}{D_{jj}}}\,
@@ -318,7 +320,8 @@ print(f"N = {np.exp(log_N(K, rate_post, 2, 3)):.3f} for the edge (2, 3), given t
 # %% [markdown]
 # ## Check: integrate the density of K itself
 #
-# By (2.4), $N$ is also a statement about $K$, with no factor and no Jacobian in it:
+# By (2.4), $dK_{ij} = \Phi_{ii}\, d\Phi_{ij}$ when the rest is given, and that is the $\Phi_{ii}$
+# in (2.6). So $N$ is also a statement about $K$, with no factor and no Jacobian in it:
 #
 # $$
 # N = \frac{\iint f(K)\, dK_{jj}\, dK_{ij}}{\int f(K \text{ with } K_{ij} = 0)\, dK_{jj}}.
@@ -395,10 +398,11 @@ plt.show()
 #
 # ## The package
 #
-# The compiled code gets $N$ from $K^{-1}$ without factorising anything, by a shortcut that
-# [notebook 7](07_informed_proposal.ipynb) derives. It must match the same quadrature, and so must
-# `literal.log_bayes_factor`, the copy of (2.6) that later notebooks use. The $\Phi_{ij}$ that the
-# package draws must follow (2.5), and leave the rest alone.
+# The package's compiled code, whose single steps we call through `internals`, gets $N$ from
+# $K^{-1}$ without factorising anything, by a shortcut that [notebook 7](07_informed_proposal.ipynb)
+# derives. It must match the same quadrature, and so must `literal.log_bayes_factor`, the copy of
+# (2.6) that later notebooks use. The $\Phi_{ij}$ that the package draws must follow (2.5), and
+# leave the rest alone.
 
 # %%
 for log_bayes_factor in (internals.log_bayes_factor, literal.log_bayes_factor):

@@ -152,7 +152,8 @@ for _ in range(10):
 # Does this contradict [notebook 1](01_model.ipynb), where $K_{jj}$ was $\chi^2(\delta + \deg j)$
 # for $D = I$, and so did depend on the graph? No. By (2.4), $K_{jj}$ is $\Phi_{jj}^2$ plus the
 # squares of the entries above it. Those entries supply the other $\deg j$ degrees of freedom, one
-# for each neighbour.
+# for each neighbour: on the 4-cycle there are three entries above $\Phi_{33}$, but only two are
+# free.
 #
 # ## Check: matrices that were not made from a factor
 #
@@ -261,11 +262,11 @@ plt.show()
 # 1. Put $i$ and $j$ last, and factorise $K$.
 # 2. Draw $\Phi_{ij}$ from (2.5) if the edge is present, and set it to $\phi_0$ if not.
 # 3. Draw $\Phi_{jj}$ from (3.2).
-# 4. Multiply out.
+# 4. Multiply out, and put the nodes back in their order.
 #
-# Step 2 draws given the rest, and step 3 need not look at the result, because of the independence
-# in (3.2). For the same reason the two can be done in either order. The code takes a stack of
-# matrices whose pair is last already; `.mT` transposes each of them.
+# We draw $\Phi_{ij}$ given the rest, and the draw of $\Phi_{jj}$ need not look at the result,
+# because of the independence in (3.2). For the same reason the two can be done in either order. The
+# code takes a stack of matrices whose pair is last already; `.mT` transposes each of them.
 
 
 # %%
@@ -354,7 +355,7 @@ assert check(compiled).distance(0.0) < LIMIT
 #
 # *Pencil.* Let $D = I$ and let the graph be complete. Use (2.3) to find the law of every entry of
 # $\Phi$. Then confirm that $K_{jj}$ is $\chi^2(\delta + \deg j)$ for the first node and for the
-# last. Which step fails for the pivot $\Phi_{11}$ on the 4-cycle?
+# last. Which of the three steps to (3.2) fails for the pivot $\Phi_{11}$ on the 4-cycle?
 #
 # <details><summary>Solution</summary>
 #

@@ -32,7 +32,8 @@ rng = np.random.default_rng(4)
 # In the factor below, the missing edge fixes $\Phi_{12}$ at $\phi_0 = 0.5$. To add the edge, put
 # any other number $u$ in its place, say $u = 1$, and multiply out. By (2.4), with $c = -1$,
 # $K_{12}$ becomes $-1 + 2u = 1$. And $K_{22}$ changes by $u^2 - \phi_0^2 = 0.75$. To remove the
-# edge, put $\phi_0$ back.
+# edge, put $\phi_0$ back. As with the graphs, a superscript $-$ or $+$ marks the matrices without
+# the edge and with it.
 
 
 # %%
@@ -75,10 +76,11 @@ plt.show()
 # ## Balance the flows
 #
 # Go back to the reason why Metropolis–Hastings works. Imagine a great many copies of the chain,
-# spread over the states according to the target $\pi$, here the posterior. If in one step as many
-# copies move from one state to another as move back, for every two states, then the spread stays as
-# it is. That is **detailed balance**. The *flow* from one state to another is a product of three
-# things: how likely the chain is to be there, to propose the move, and to accept it.
+# spread over the states according to the target $\pi(\cdot)$, here the posterior of the graph and
+# the free entries of its factor. If in one step as many copies move from one state to another as
+# move back, for every two states, then the spread stays as it is. That is **detailed balance**. The
+# *flow* from one state to another is a product of three things: how likely the chain is to be
+# there, to propose the move, and to accept it.
 #
 # **Step 1: match the dimensions.** The remedy of
 # [Green (1995)](../../docs/references.md#green-1995), *reversible jump*, is to count the random
@@ -132,10 +134,10 @@ plt.show()
 # \times \frac{Q(G^- \mid G^+, K^+)}{Q(G^+ \mid G^-, K^-)}.
 # $$
 #
-# The first fraction is the odds (2.7). The top of the second is the Gaussian (2.5), and we are free
-# to **choose $q_u$ to be that Gaussian**, which makes the fraction 1. Removing the edge turns
-# everything upside down. So a flip from $(G, K)$ to $(\tilde G, \tilde K)$, in either direction, is
-# accepted with probability $1 \wedge R_{\text{RJ}}$, where
+# The first fraction is the odds (2.7). The top of the second is the Gaussian (2.5) with the rate
+# $D^*$, and we are free to **choose $q_u$ to be that Gaussian**, which makes the fraction 1.
+# Removing the edge turns everything upside down. So a flip from $(G, K)$ to $(\tilde G, \tilde K)$,
+# in either direction, is accepted with probability $1 \wedge R_{\text{RJ}}$, where
 #
 # $$
 # R_{\text{RJ}} = \underbrace{\frac{p(\tilde G)}{p(G)}\, \{N(K, D^*)\, r\}^{\pm 1}}_{R}\;
@@ -150,9 +152,10 @@ plt.show()
 # ## Which edge to try
 #
 # For now $Q$ ignores $K$. Choosing a pair uniformly would rarely try to remove an edge from a
-# sparse graph, where most pairs have none. So the paper's **base proposal** $q$, its equation 10,
-# tosses a coin between adding and removing, and then picks uniformly among the pairs of that kind.
-# The empty and the complete graph have only one kind, and need no coin.
+# sparse graph, where most pairs have none. So for $Q$ we take the paper's **base proposal** $q$,
+# its equation 10, which chooses a graph where $q_u$ chooses a number. It tosses a coin between
+# adding and removing, and then picks uniformly among the pairs of that kind. The empty and the
+# complete graph have only one kind, and need no coin.
 #
 # This is not symmetric. From our path, the chance of proposing the triangle is $1/2$: the coin must
 # say "add", and there is one pair to add. From the triangle, the chance of proposing our path is
@@ -200,8 +203,8 @@ assert np.isclose(R_add, 3 / 7 * N * 2 / (3 * np.pi) * 2 / 3)
 #
 # Detailed balance does not care about coordinates. So we test it in those of $K$, where nothing
 # cancels. There $\pi$ is the joint density (1.1) with its prior constant, times $p(G)$. The map
-# from $(K^-, u)$ to $K^+$ does change volumes, and we take its Jacobian by finite differences.
-# Neither the factor's density (2.3) nor the law (3.2) is used.
+# from $(K^-, u)$ to $K^+$ does change volumes, so its Jacobian multiplies the right side of (4.1).
+# We take it by finite differences. Neither the factor's density (2.3) nor the law (3.2) is used.
 
 
 # %%
@@ -277,9 +280,9 @@ plt.show()
 # ## Check: a chain made of these jumps
 #
 # Balance at every point should add up to the right posterior, provided that the chain can get
-# everywhere. Our jumps alone cannot: the larger index always goes last, so $K_{00}$ would never
-# change. Each step below therefore starts with the Gibbs update of notebook 3, on a random pair in
-# a random order, and then tries one jump.
+# everywhere. Our jumps alone cannot. They always put the larger index last, to make a move and its
+# reverse agree, so $K_{00}$ would never change. Each step below therefore starts with the Gibbs
+# update of notebook 3, on a random pair in a random order, and then tries one jump.
 #
 # We compare the share of steps that have each edge with the enumeration of all eight graphs. The
 # matrices must be right as well: by (3.2), $D^*_{jj} / \Sigma_{jj}$ has the mean $\delta^*$.
@@ -341,9 +344,9 @@ play.slider(fig, draw_step, [*range(1, 13), 30, 100, 300, 1000, 10_000], "step")
 # %% [markdown]
 # ## The package
 #
-# The package's $N$ must balance the same flows. With its two refinements switched off, its WWA
-# sampler makes the same jumps, except that it does not know $r$ and uses the device of the next
-# notebook.
+# The package's $N$ must balance the same flows. With the refinements of notebooks
+# [7](07_informed_proposal.ipynb) and [8](08_delayed_acceptance.ipynb) switched off, its WWA sampler
+# makes the same jumps, except that it does not know $r$ and uses the device of the next notebook.
 
 # %%
 assert balanced(partial(log_jump_ratio, log_N=internals.log_bayes_factor))

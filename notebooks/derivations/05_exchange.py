@@ -30,11 +30,12 @@ rng = np.random.default_rng(5)
 # \frac{\text{chance of adding}}{\text{chance of removing}} = T r.
 # $$
 #
-# Can we arrange that without knowing $r$? Try it first in a toy, where the rest of a matrix from
-# the prior can take only two values, "low" and "high". Each graph gives them weights, and a graph's
-# constant is the sum of its weights. As in [notebook 2](02_cholesky.ipynb), the conditional Bayes
-# factor is the weight with the edge over the weight without. We write it $N^0$, to mark that it
-# belongs to a draw from the prior.
+# Can we arrange that without knowing $r$? We shall need a second matrix, drawn from the prior,
+# while $T$ stays as it is. Try it first in a toy, where the rest of that matrix can take
+# only two values, "low" and "high". Each graph gives them weights, and a graph's constant is the
+# sum of its weights. As in [notebook 2](02_cholesky.ipynb), the conditional Bayes factor is the
+# weight with the edge over the weight without. We write it $N^0$, where the 0 is not a power but
+# marks that it belongs to a draw from the prior.
 #
 # | | low | high | constant |
 # |---|---|---|---|
@@ -42,8 +43,8 @@ rng = np.random.default_rng(5)
 # | weight in $G^+$ | 4 | 12 | $I_{G^+} = 16$ |
 # | $N^0$ | 2 | 6 | |
 #
-# So $r = 1/4$. Pretend that we cannot add up the rows, but have a machine that draws from either.
-# Here is the rule:
+# So $r = 1/4$. Pretend that we cannot add up the rows, but have a machine that draws an outcome
+# from either, with chances in proportion to the weights. Here is the rule:
 #
 # - To add the edge, draw from $G^+$, and accept with probability $1 \wedge T / N^0$.
 # - To remove it, draw from $G^-$, and accept with probability $1 \wedge N^0 / T$.
@@ -83,8 +84,8 @@ for T in (0.5, 3, 4, 10):
 # ## The same formula, with no data
 #
 # Now for real matrices. We want to close a path of four nodes into a cycle, which is not
-# decomposable. For so small a graph the Monte Carlo of [notebook 1](01_model.ipynb) can supply $r$,
-# so that we have something to check against.
+# decomposable. For so small a graph `log_normaliser`, the reference of
+# [notebook 1](01_model.ipynb), can supply $r$, so that we have something to check against.
 
 # %%
 df, rate, (i, j) = 3.0, np.eye(4), (2, 3)
@@ -210,10 +211,10 @@ plt.show()
 # rest has the same free entries in both graphs, which the whole of $K^0$ has not. Doing it twice
 # brings back the two graphs, so the move is its own reverse.
 #
-# **Step 4: find the ratio.** The first two factors of (5.3), after the move over before, give the
-# ratio (4.2) that we already have. The third was $p(\text{rest}^0 \mid \tilde G)$, and becomes
-# $p(\text{rest}^0 \mid G)$. When adding, that is (5.1) upside down; when removing, it is (5.1).
-# Together,
+# **Step 4: find the ratio.** The first two factors of (5.3), after the move over before, together
+# with the density $q_u$ of the new entry, give the ratio (4.2) that we already have. The third was
+# $p(\text{rest}^0 \mid \tilde G)$, and becomes $p(\text{rest}^0 \mid G)$. When adding, that is
+# (5.1) upside down; when removing, it is (5.1). Together,
 #
 # $$
 # \frac{p(\tilde G)}{p(G)}\, \{N(K, D^*)\, r\}^{\pm 1}\,
@@ -228,9 +229,10 @@ plt.show()
 # \left\{ \frac{N(K, D^*)}{N(K^0, D)} \right\}^{\pm 1}. \tag{5.4}
 # $$
 #
-# It is $T/N^0$ for adding and $N^0/T$ for removing, the rule of the toy. In words: is the evidence
-# for the edge in our posterior matrix greater than the evidence that a matrix from the prior shows
-# by chance?
+# Multiply it by the ratio of the $Q$s to get the Metropolis–Hastings ratio of the move. By itself
+# (5.4) is $T/N^0$ for adding and $N^0/T$ for removing, the rule of the toy. In words: is the
+# evidence for the edge in our posterior matrix greater than the evidence that a matrix from the
+# prior shows by chance?
 #
 # ## Check: the flows between two graphs
 #

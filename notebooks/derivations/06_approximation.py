@@ -5,9 +5,10 @@
 # With a cheap guess at $r = I_{G^-} / I_{G^+}$ we could tell beforehand which proposals are worth
 # it.
 #
-# Counting the common neighbours of the two nodes gives $r$ exactly if every path between them goes
-# through one of those neighbours. Otherwise the guess is too large, so it favours adding edges, and
-# most of all in large graphs that are neither sparse nor complete.
+# With the identity for the rate, counting the common neighbours of the two nodes gives $r$ exactly
+# if every path between them in $G^-$ goes through one of those neighbours. Otherwise the guess is
+# too large, so it favours adding edges, and most of all in large graphs that are neither sparse nor
+# complete.
 
 # %%
 import matplotlib.pyplot as plt
@@ -35,8 +36,9 @@ df = 3.0
 # So we need the laws of two numbers. That of $s$ is easy. In $G^+$ row $i$ has no fixed entry and
 # $\nu_i = 1$, so the argument of [notebook 3](03_last_pivot.ipynb) gives
 # $s \sim \chi^2(\delta + 1)$, independently of the rows above. The other number is
-# $c = \psi_i \cdot \psi_j$, where $\psi_i$ and $\psi_j$ are the last two columns of $\Phi$, cut off
-# above row $i$. We shall find its law on two nodes, then three, then four, and then on any graph.
+# $c = \psi_i \cdot \psi_j$, where $\psi_i$ and $\psi_j$ are the parts of the last two columns of
+# $\Phi$ that lie above row $i$. We shall find its law on two nodes, then three, then four, and then
+# on any graph.
 #
 # ## Two nodes
 #
@@ -60,7 +62,7 @@ df = 3.0
 # normal. Their product $c$ is not normal. But *given* $\psi_j$ it is, with mean zero and the
 # variance $\omega = \psi_j^2$.
 #
-# Now comes the one integral of this notebook. Look again at $1/N^0$: it is the $\mathcal N(0, s)$
+# Now comes the main integral of this notebook. Look again at $1/N^0$: it is the $\mathcal N(0, s)$
 # density at $-c$. Its mean over $c \sim \mathcal N(0, \omega)$ is therefore a convolution, namely
 # the density at zero of the sum of two independent normal variables. Variances add, so
 #
@@ -100,9 +102,10 @@ assert np.isclose(mean_over_c(2.5, 0.7), by_quadrature)
 #   $\Phi_{13} = -\Phi_{01} \Phi_{03} / \Phi_{11}$. So $\psi_j$ lies on a line $V_j$ with the slope
 #   $-\Phi_{01} / \Phi_{11}$.
 #
-# In (2.3) each arrow has the density $\exp(-\lVert \psi \rVert^2/2)$. So its signed length along
-# its line is standard normal, and the two are independent. The dot product $c$ is the length of
-# $\psi_i$ times that of the **shadow** of $\psi_j$ on the line $V_i$. Given $\psi_j$ it is again
+# In (2.3) each arrow has the density $\exp(-\lVert \psi \rVert^2/2)$. Its signed length along its
+# line is a constant times its one free entry, so that length is standard normal, and the two are
+# independent. The dot product $c$ is the signed length of $\psi_i$ times that of the **shadow** of
+# $\psi_j$, its perpendicular projection on the line $V_i$. Given $\psi_j$, $c$ is again
 # $\mathcal N(0, \omega)$, where $\omega$ is now the squared length of the shadow.
 #
 # If the angle between the lines has the cosine $\rho$, then $\omega = \rho^2 z^2$, for a standard
@@ -137,9 +140,9 @@ play.slider(fig, draw_shadow, [1, 0.5, 0, -0.5, -1, -2, -4], "the entry (0, 1)")
 
 # %% [markdown]
 # When $\Phi_{01} = 0$ the path is broken, the lines are perpendicular, and there is no shadow: we
-# are back at two nodes. As the link between 0 and 1 grows strong, the lines close up, and the two
-# nodes act more and more like one common neighbour. **A longer path adds a fraction $\rho^2$ of
-# what a common neighbour adds.**
+# are back at two nodes. As the link between 0 and 1 grows strong, the lines close up, and nodes 0
+# and 1 act more and more like one common neighbour. **A longer path adds to $\omega$ a fraction
+# $\rho^2$ of what a common neighbour adds.**
 #
 # ## Any graph
 #
@@ -153,10 +156,11 @@ play.slider(fig, draw_shadow, [1, 0.5, 0, -0.5, -1, -2, -4], "the entry (0, 1)")
 # \psi_i = \Phi_{\mathcal{OO}}^{-\top} K_{\mathcal O i}.
 # $$
 #
-# Think of column $a$ of the inverse matrix $\Phi_{\mathcal{OO}}^{-\top}$ as the *direction* of node
-# $a$. Then $\psi_i$ is a sum of directions with the weights $K_{ai}$, and only the neighbours of
-# $i$ have a weight. So $\psi_i$ lies in the space $V_i$ that their directions span. By (2.3) it is
-# standard normal within that space. The same goes for $\psi_j$ in $V_j$, independently.
+# Think of column $a$ of $\Phi_{\mathcal{OO}}^{-\top}$, the inverse of the transpose, as the
+# *direction* of node $a$. Then $\psi_i$ is a sum of directions with the weights $K_{ai}$, and only
+# the neighbours of $i$ have a weight. So $\psi_i$ lies in the space $V_i$ that their directions
+# span. By (2.3) it is standard normal within that space. The same goes for $\psi_j$ in $V_j$,
+# independently.
 #
 # **Step 2: average over $\psi_i$.** Since $\psi_i$ lies in $V_i$, it is perpendicular to the part
 # of $\psi_j$ that sticks out of $V_i$, so only the shadow of $\psi_j$ on $V_i$ counts in $c$. Call
@@ -211,15 +215,16 @@ assert np.allclose(np.exp(log_r_hat(np.arange(2))), [1 / 4, 2 / (3 * np.pi)])
 # covariance matrix of the other variables given $y_i$ and $y_j$. So a cosine is a correlation, and
 # taking the common directions out of both spaces is the same as conditioning on the common
 # neighbours. The dropped cosines measure how far the other neighbours of $i$ are still correlated
-# with those of $j$. In a graphical model, variables are independent given a set that blocks every
-# path between them. So if the common neighbours block every path from $i$ to $j$ in $G^-$, **then
+# with those of $j$. In a graphical model, two groups of variables are independent given a set that
+# blocks every path between them: without that set's rows and columns $K$ is block diagonal, and so
+# is its inverse. So if the common neighbours block every path from $i$ to $j$ in $G^-$, **then
 # $\hat r = r$**. That covers every flip between two decomposable graphs (Exercise 2), and some
 # others.
 #
 # ## Check: ratios of constants
 #
-# We compute $I_{G^-}$ and $I_{G^+}$ separately, by the Monte Carlo of notebook 1. The dashed edge
-# is the one being added, and the common neighbours are shaded. The control is a formula that
+# We compute $I_{G^-}$ and $I_{G^+}$ separately, with `log_normaliser`, as in notebook 1. The dashed
+# edge is the one being added, and the common neighbours are shaded. The control is a formula that
 # ignores them, and it fails wherever there is one.
 
 # %%
@@ -300,20 +305,22 @@ for name, G in [("4-cycle", examples["a 4-cycle"]), ("house", house)]:
 #
 # Count degrees in $G^-$. Node $i$ has $\deg i - d$ neighbours of its own, and node $j$ has
 # $\deg j - d$. When correlations are weak, the dropped $\rho_l^2$ add up to roughly the sum of the
-# squared correlations between the one group and the other. If each such pair contributes about
-# $\kappa$, a better guess uses (6.3) with
+# squared correlations between the one group and the other. Each $z_l^2$ has the mean 1, so that sum
+# acts like so many more degrees of freedom. If each such pair contributes about $\kappa$, a better
+# guess uses (6.3) with
 #
 # $$
 # d + \kappa\, (\deg i - d)(\deg j - d) \quad \text{in place of } d. \tag{6.4}
 # $$
 #
 # This is a rule of thumb, and is not in the paper. The package offers it as
-# `approximation="learned"`, and estimates $\kappa$ during warm-up.
+# `approximation="learned"`, and estimates $\kappa$ during warm-up, the first stretch of the chain,
+# which is thrown away.
 #
 # The constants of large graphs are out of reach, but (5.2) is not: $r$ is the mean of $1/N^0$ over
-# prior draws, here from the package's Gibbs sampler. One matrix gives $s$ and $c$ for all its edges
-# at once, by a formula that [notebook 7](07_informed_proposal.ipynb) derives. For now we only check
-# it against a factor.
+# prior draws, here from the package's Gibbs sampler ([notebook 9](09_gwishart.ipynb)). One matrix
+# gives $s$ and $c$ for all its edges at once, by a formula that
+# [notebook 7](07_informed_proposal.ipynb) derives. For now we only check it against a factor.
 
 
 # %%
@@ -384,10 +391,11 @@ plt.show()
 #
 # ## Other rates, and the package
 #
-# With a diagonal rate, substituting $K_{ij} / \sqrt{D_{ii} D_{jj}}$ for each $K_{ij}$ multiplies
-# $I_G$ by $\prod_j D_{jj}^{-(\delta + \deg j)/2}$; the powers are those of (1.4). An edge raises
-# two degrees by one, so $r$ gains the factor $\sqrt{D_{ii} D_{jj}}$. The package applies that
-# factor for any $D$. On a decomposable flip with a diagonal rate, its $\hat r$ must therefore be
+# With a diagonal rate, change variables from each $K_{ij}$ to $K_{ij} \sqrt{D_{ii} D_{jj}}$. That
+# turns the rate into the identity, and shows that $I_G(\delta, D)$ is $I_G(\delta, I)$ times
+# $\prod_j D_{jj}^{-(\delta + \deg j)/2}$; the powers are those of (1.4). An edge raises two degrees
+# by one, so $r$ gains the factor $\sqrt{D_{ii} D_{jj}}$. The package applies that factor for any
+# $D$. On a flip between decomposable graphs with a diagonal rate, its $\hat r$ must therefore be
 # exact. It must also agree with our (6.3) and (6.4), from either side of a flip.
 
 # %%

@@ -100,7 +100,7 @@ def _design(member: NDArray, X: NDArray, names: list[str], subject: Any, where: 
     """Refuse a term that the intercepts and the terms before it determine."""
     unit = np.ldexp(X, -np.frexp(abs(X).max(axis=0))[1])  # whose squares stay in range
     centred = unit - _averages(unit, member)[member]
-    left = np.append(np.abs(np.linalg.qr(centred, "r").diagonal()), np.zeros(len(names)))
+    left = np.append(np.abs(np.diag(np.linalg.qr(centred, "r"))), np.zeros(len(names)))
     for k, length in enumerate(np.linalg.norm(unit - unit[:1], axis=0)):
         if not left[k] > _UNEXPLAINED * length or not length:
             cause = f"is collinear with {listed(names[:k], 10)}"

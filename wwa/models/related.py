@@ -4,6 +4,8 @@ Each pair has a probability of an edge that is common to the groups, and is Beta
 the mean m. Its indicators in two groups then have a correlation ρ. docs/models.md has the steps.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
@@ -27,7 +29,7 @@ class RelatedGraphs:
         odds, self.kinds = np.unique(self.odds[self.free], return_inverse=True)
         self.m = expit(np.linspace(-12, 12, 481)) if self.learned else odds / (1 + odds)
         rho, m, s = RHO[:, None, None], self.m[:, None], np.arange(groups + 1)
-        self.table = sum(
+        self.table: Any = sum(
             xlogy(k < s, (1 - rho) * m + rho * k)
             + xlogy(k < groups - s, (1 - rho) * (1 - m) + rho * k)
             - np.log(1 - rho + rho * k)

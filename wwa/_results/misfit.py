@@ -5,6 +5,7 @@ completes the table and simulates another. A variable's statistic is set against
 the simulated variables, so that the chance of a false alarm does not grow with their number.
 """
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def check(run: Run, given: Any, draws: int) -> pd.DataFrame:
     if (count := len(explained)) < FEWEST_ROWS:
         raise InputError(f"The check needs {FEWEST_ROWS} rows or more, and can use {count}.")
     seen = np.ma.masked_invalid(rows.cells)
-    if flat := [run.names[j] for j in np.flatnonzero((seen.ptp(0) == 0) & (seen.count(0) > 1))]:
+    if flat := list(compress(run.names, (seen.ptp(0) == 0) & (seen.count(0) > 1))):
         raise InputError(f"The check needs rows in which {listed(flat)} varies. Give more rows.")
     bends = np.zeros((len(run.names),) * 2)
     for K, _, y in rows.residuals(draws):

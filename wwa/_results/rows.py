@@ -36,7 +36,7 @@ class Rows:
         # Under the copula with covariates, K is of the residuals, and a whole column is wider.
         self.run, self.width = run, run.arrays.get("means/spread", np.ones(len(run.names)))
         if isinstance(rows, Prepared) and rows.cells is not None:  # the table that was fitted
-            self.cells, self.series = _original(run, rows.cells), rows.series
+            self.cells, self.series = _original(run, rows.cells), np.asarray(rows.series)
             self.table = pd.DataFrame(self.cells, columns=run.names).join(rows.side)
         else:
             codings, side = run.details["codings"], side_columns(run)

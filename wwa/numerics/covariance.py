@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from wwa.numerics.atomic import exchange, fetch_add
 from wwa.numerics.dense import (
     MAX_DELAY,
     Workspace,
     accumulate,
     capacity,
+    copy_square,
     eight,
     gather,
     invert,
@@ -38,6 +40,8 @@ class Covariance(NamedTuple):
     vectors: ndarray
     weights: ndarray  # scratch
     held: ndarray  # the number of vectors held back, and the number at which they are applied
+    panels: ndarray  # scratch: the vectors eight columns at a time, in the order that `flush` reads
+    strips: ndarray  # of a flush: how many no thread has taken, and how many are done
 
 
 def new_covariance(Sigma: ndarray, delay: int) -> Covariance:
@@ -45,7 +49,8 @@ def new_covariance(Sigma: ndarray, delay: int) -> Covariance:
     p, rows = len(Sigma), capacity(len(Sigma))
     held = np.array([0, min(delay, MAX_DELAY)])
     base, diagonal = zeros(padded(p), p), zeros(1, p)[0]
-    cov = Covariance(p, base, diagonal, scratch(rows, p), np.zeros(rows), held)
+    panels, strips = scratch(rows * padded(p) // LANES, LANES), zeros(1, LANES)[0].view(np.int64)
+    cov = Covariance(p, base, diagonal, scratch(rows, p), np.zeros(rows), held, panels, strips)
     assign(cov, Sigma)
     return cov
 
@@ -95,7 +100,7 @@ def read_block(cov: Covariance, members: ndarray, n: int, out: ndarray, parts: n
         for r in range(held):
             store(parts[r], k, pick(cov.vectors[r], places))
         for top in range(0, min(n, k + LANES), 4):
-            update_tile(out, top, k, parts, held, 1.0)
+            update_tile(out, top, k, (parts, top), (parts, k), held, 1.0)
 
 
 @kernel
@@ -121,18 +126,47 @@ def _note_diagonal(cov: Covariance) -> None:
 
 
 @kernel
+def take_strips(cov: Covariance) -> None:
+    """Do the work of a flush, eight rows at a time, until none is left. Any thread may join in,
+    and no bit of the result depends on who takes which rows."""
+    base, w = cov.base, cov.base.shape[1]
+    column = (0, w, 2 * w, 3 * w, 4 * w, 5 * w, 6 * w, 7 * w)
+    while True:
+        strip = fetch_add(cov.strips, -1) - 1
+        if strip < 0:
+            return
+        held, top = cov.held[0], LANES * strip
+        left = cov.panels[strip * held :]
+        for other in range(strip + 1):
+            right, k = cov.panels[other * held :], LANES * other
+            for half in (0, 4):
+                update_tile(base, top + half, k, (left, half), (right, 0), held, 1.0)
+            for c in range(k, k + LANES * (other < strip)):
+                store(base[np.uint64(c)], top, pick(base[top, np.uint64(c) :], column))
+        fetch_add(cov.strips[1:], 1)
+
+
+@kernel
 def flush(cov: Covariance) -> None:
     """Apply every update that is held back: to the lower 8×8 blocks, which are then mirrored."""
-    base, held, w = cov.base, cov.held[0], cov.base.shape[1]
+    held, strips = cov.held[0], (cov.p + LANES - 1) // LANES
     if held == 0:
         return
-    column = (0, w, 2 * w, 3 * w, 4 * w, 5 * w, 6 * w, 7 * w)
-    for top in range(0, cov.p, LANES):
-        for k in range(0, top + 1, LANES):
-            update_tile(base, top, k, cov.vectors, held, 1.0)
-            update_tile(base, top + 4, k, cov.vectors, held, 1.0)
-        for c in range(top):
-            store(base[c], top, pick(base[top, c:], column))
+    for strip in range(strips):
+        for r in range(held):
+            store(cov.panels[strip * held + r], 0, load(cov.vectors[r], LANES * strip))
+    cov.strips[1] = 0
+    exchange(cov.strips, strips)
+    take_strips(cov)
+    while fetch_add(cov.strips[1:], 0) < strips:
+        pass
+    _note_diagonal(cov)
+
+
+@kernel
+def overwrite(cov: Covariance, Sigma: ndarray) -> None:
+    """`assign`, for compiled code."""
+    copy_square(cov.base[: cov.p], Sigma)
     _note_diagonal(cov)
 
 

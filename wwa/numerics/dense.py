@@ -10,7 +10,7 @@ from numpy import ndarray
 from wwa.numerics.jit import kernel
 from wwa.numerics.simd import LANES, fma, load, pick, store
 
-MAX_DELAY = 48
+MAX_DELAY = 96
 """The most rank-one updates that a covariance matrix holds back between moves."""
 
 
@@ -55,7 +55,7 @@ class Workspace(NamedTuple):
     square: ndarray  # the matrix that is being factorised
     rate_root: ndarray  # the Cholesky factor of a block of D
     wishart_root: ndarray  # X, of the Wishart draw XXᵀ
-    tall: ndarray  # a row for each update held back, or for each row of a triangular inverse
+    tall: ndarray  # a row for each update held back, or for each row of a sparse factor
     x: ndarray  # a vector that a kernel may use until it calls another with this workspace
     column: ndarray  # a node's new column
     marks: ndarray  # 1 for the nodes that a move has dealt with
@@ -136,21 +136,29 @@ def gather(out: ndarray, matrix: ndarray, members: ndarray, n: int) -> None:
 
 
 @kernel
-def update_tile(A: ndarray, top: int, k: int, vectors: ndarray, count: int, odd: float) -> None:
+def update_tile(
+    A: ndarray,
+    top: int,
+    k: int,
+    left: tuple[ndarray, int],
+    right: tuple[ndarray, int],
+    count: int,
+    odd: float,
+) -> None:
     """Take vvᵀ from A for each even one of `count` vectors, and add `odd` × vvᵀ for each odd one.
 
-    Only four rows from `top` and eight columns from k are updated, held in registers.
+    Only four rows from `top` and eight columns from k are updated, held in registers. `left` and
+    `right` say where the vectors' entries for those lie: in which matrix, and from which column.
     """
     a, b, c, d = load(A[top], k), load(A[top + 1], k), load(A[top + 2], k), load(A[top + 3], k)
+    t = np.uint32(left[1])
     for r in range(count >> 1):
-        v = vectors[2 * r]
-        part = -1.0 * load(v, k)
-        a, b = fma(v[top], part, a), fma(v[top + 1], part, b)
-        c, d = fma(v[top + 2], part, c), fma(v[top + 3], part, d)
-        v = vectors[2 * r + 1]
-        part = odd * load(v, k)
-        a, b = fma(v[top], part, a), fma(v[top + 1], part, b)
-        c, d = fma(v[top + 2], part, c), fma(v[top + 3], part, d)
+        v, part = left[0][2 * r], -1.0 * load(right[0][2 * r], right[1])
+        a, b = fma(v[t], part, a), fma(v[t + 1], part, b)
+        c, d = fma(v[t + 2], part, c), fma(v[t + 3], part, d)
+        v, part = left[0][2 * r + 1], odd * load(right[0][2 * r + 1], right[1])
+        a, b = fma(v[t], part, a), fma(v[t + 1], part, b)
+        c, d = fma(v[t + 2], part, c), fma(v[t + 3], part, d)
     store(A[top], k, a)
     store(A[top + 1], k, b)
     store(A[top + 2], k, c)
@@ -188,7 +196,7 @@ def cholesky(A: ndarray, n: int) -> bool:
     """
     for top in range(0, n, 4):
         for k in range(top & -LANES, n, LANES):
-            update_tile(A, top, k, A, top, -1.0)
+            update_tile(A, top, k, (A, top), (A, k), top, -1.0)
         _factor_four(A, top, n)
     sound = True
     for r in range(n):
@@ -198,12 +206,24 @@ def cholesky(A: ndarray, n: int) -> bool:
 
 @kernel
 def solve(U: ndarray, n: int, x: ndarray) -> None:
-    """Overwrite x with U⁻¹x, for upper triangular U."""
-    for r in range(n - 1, -1, -1):
-        row, value = U[r], x[r]
-        for c in range(n - 1, r, -1):
-            value -= row[np.uint64(c)] * x[np.uint64(c)]
-        x[r] = value * (1 / row[r])
+    """Overwrite x with U⁻¹x, for upper triangular U. Four rows at a time keep four sums going."""
+    for r in range(n - 1, (n & -4) - 1, -1):
+        for column in range(r + 1, n):
+            x[r] -= U[r, column] * x[column]
+        x[r] /= U[r, r]
+    for block in range(n >> 2, 0, -1):
+        t = np.uint32(4 * block - 4)
+        first, second, third, fourth = U[t], U[t + 1], U[t + 2], U[t + 3]
+        a, b, c, d = x[t], x[t + 1], x[t + 2], x[t + 3]
+        for column in range(n - 1, t + 3, -1):
+            at = np.uint64(column)
+            a, b = a - first[at] * x[at], b - second[at] * x[at]
+            c, d = c - third[at] * x[at], d - fourth[at] * x[at]
+        d *= 1 / fourth[t + 3]
+        c = (c - third[t + 3] * d) * (1 / third[t + 2])
+        b = (b - second[t + 3] * d - second[t + 2] * c) * (1 / second[t + 1])
+        a = (a - first[t + 3] * d - first[t + 2] * c - first[t + 1] * b) * (1 / first[t])
+        x[t], x[t + 1], x[t + 2], x[t + 3] = a, b, c, d
 
 
 @kernel
@@ -219,26 +239,24 @@ def solve_transposed(U: ndarray, n: int, x: ndarray) -> None:
 @kernel
 def invert(out: ndarray, matrix: ndarray, n: int, work: Workspace) -> bool:
     """out = matrix⁻¹, which may be in place. False, with out untouched, if that fails."""
-    U, lower, weights = work.square, work.tall, work.x
+    U, weights = work.square, work.x
     for r in range(n):
         for c in range(r, n):
             U[r, c] = matrix[r, c]
     if not cholesky(U, n):
         return False
     for r in range(n):  # row r of U⁻ᵀ
-        row = lower[r]
+        row = out[r]
         row[:] = 0.0
         for above in range(r):
             weights[above] = -U[above, r]
-        accumulate(row, row, weights, lower, None, r, r)
+        accumulate(row, row, weights, out, None, r, r)
         row[r] = 1.0
         scale(row, 1 / U[r, r], r + 1)
-    for r in range(n):
-        row = out[r]
-        row[:] = 0.0
+    for r in range(n):  # row r of U⁻¹U⁻ᵀ, which needs none of the rows above
         for below in range(r, n):
-            weights[below - r] = lower[below, r]
-        accumulate(row, row, weights, lower[r:], None, n - r, r + 1)
+            weights[below - r] = out[below, r]
+        accumulate(out[r], work.zero, weights, out[r:], None, n - r, r + 1)
         for c in range(r):
-            out[c, r] = row[c]
+            out[c, r] = out[r, c]
     return True

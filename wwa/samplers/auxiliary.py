@@ -16,7 +16,7 @@ from wwa.gwishart.edge import log_bayes_factor
 from wwa.gwishart.gibbs import Law, redraw_node
 from wwa.gwishart.lenkoski import draw_lenkoski
 from wwa.gwishart.rejection import FREE, START
-from wwa.numerics.covariance import read_block, reset, settle
+from wwa.numerics.covariance import flush, overwrite, read_block, reset, settle
 from wwa.numerics.dense import copy_square, gather, invert
 from wwa.numerics.graph import contains, count_common, flip
 from wwa.numerics.jit import kernel
@@ -91,10 +91,18 @@ def _draw_gibbs(chain: Chain, n: int, flips: int, rng: Generator) -> float:
         for a in range(1, flips + 1):
             flip(graph, aux.targets[a], j)
         ledger.stale, ledger.swept = False, ledger.iteration
+    # A rejection drops the updates that are held back. Many would slow each other down, so those
+    # of a long move are applied as they come, and a rejection returns to a copy.
+    ledger.copied = 2 * flips > aux.carried.held[1] + 8
+    if ledger.copied:
+        flush(aux.carried)
+        copy_square(aux.completed, aux.carried.base)
     ledger.mark = aux.carried.held[0]
     for a in range(flips + 1):
         aux.diagonal[a] = redraw_node(aux.carried, graph, law, aux.targets[a], work, rng)
         sound &= aux.diagonal[a] > 0
+        if ledger.copied:
+            settle(aux.carried)
     link = 0.0 if sound else math.nan
     for a in range(1, graph.degree[aux.targets[flips]] + 1):
         if work.members[a] == j:
@@ -153,6 +161,8 @@ def conclude(chain: Chain, flips: int, log_ratio: float, accepted: bool) -> None
         ledger.stale |= accepted
     elif accepted:
         settle(aux.carried)
+    elif ledger.copied:
+        overwrite(aux.carried, aux.completed)
     else:
         aux.carried.held[0] = ledger.mark
 

@@ -43,6 +43,7 @@ LEDGER = np.dtype(
         ("stale", "i8"),  # whether G has moved without the carried prior state
         ("swept", "i8"),  # the iteration of that state's last whole sweep
         ("mark", "i8"),  # the updates it held before the last draw, or −1 if that did not use it
+        ("copied", "i8"),  # whether that draw applied them, and left a copy of the state
         ("broken", "i8"),  # whether Σ has failed in this iteration
         *((name, "i8") for name in COUNTS),
     ],
@@ -68,7 +69,7 @@ class Auxiliary(NamedTuple):
     """The exchange step's draw K⁰ from the prior, at the scale where D has a unit diagonal."""
 
     rate: ndarray
-    completed: ndarray  # scratch for the rate's G-completion
+    completed: ndarray  # scratch for the rate's G-completion, or for a copy of `carried`
     carried: Covariance  # the prior state that Gibbs draws start from
     factor: Factor
     targets: ndarray  # node j, the nodes whose edge to j has flipped, then any others

@@ -10,7 +10,7 @@ from support.datasets import ROOT
 # A module may import its own part of the package, and the parts on earlier lines.
 LAYERS = [
     {"_errors"},
-    {"_checks", "_defaults", "_describe"},
+    {"_checks", "_defaults", "_describe", "_memory"},
     {"numerics"},
     {"priors"},
     {"gwishart"},

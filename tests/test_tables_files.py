@@ -354,11 +354,12 @@ def test_spss_without_its_extra(save, monkeypatch):
         prepare(save(b"$FL2@(#)"))
 
 
-def test_a_wide_table_is_refused_before_its_rows_are_read(save):
+def test_a_wide_table_is_refused_before_its_rows_are_read(save, monkeypatch):
+    monkeypatch.setenv("WWA_MEMORY_GB", "2")
     p = 5000
     header = ",".join(f"g{j}" for j in range(p))
     rows = "".join(",".join([str(i * i)] * p) + "\n" for i in range(3))
-    with pytest.raises(InputError, match="5000 columns.*2000.*25 GB.*transposed"):
+    with pytest.raises(InputError, match="5000 columns.*2.00 GB is available.*transposed"):
         prepare(save(f"{header}\n{rows}1,2\n"))
     assert prepare(save(f"{header}\n{rows}"), columns="g7,g4000").names == ("g7", "g4000")
 

@@ -110,7 +110,7 @@ def changed(Y, where, value):
         (lambda Y: Y[:1], {}, "1 row of data"),
         (lambda Y: Y * 1e200, {"transform": "center"}, "too large"),
         (lambda Y: Y * 1e-200, {"transform": "none"}, "too small"),
-        (lambda Y: np.zeros((3, 2001)), {}, "2001 columns.*4 GB.*transposed"),
+        (lambda Y: np.zeros((3, 500_000)), {}, "500000 columns.*GB.*transposed"),
         (lambda Y: Y, {"transform": "log"}, "transform"),
         (lambda Y: Y, {"missing": "mean"}, "missing"),
         (lambda Y: Y, {"columns": "V1,v2"}, "--columns.*'v2'.*Did you mean 'V2'"),

@@ -48,6 +48,8 @@ def check_symmetric(name: str, matrix: Any, p: int | None) -> np.ndarray:
         )
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds a missing or infinite value. Fill in every entry.")
+    if np.array_equal(array, array.T):
+        return array.copy()
     root = np.sqrt(np.abs(array.diagonal()))
     uneven = np.abs(array - array.T) > 1e-8 * (np.outer(root, root) + np.abs(array))
     if uneven.any():
@@ -61,6 +63,8 @@ def check_symmetric(name: str, matrix: Any, p: int | None) -> np.ndarray:
 
 def is_positive_definite(matrix: np.ndarray) -> bool:
     """Whether a symmetric matrix has a Cholesky factor whose pivots are more than rounding."""
+    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+        return bool((matrix.diagonal() > 0).all())
     try:
         pivots = np.linalg.cholesky(matrix).diagonal()
     except np.linalg.LinAlgError:

@@ -16,6 +16,8 @@ from wwa._runner.job import Job
 from wwa._runner.record import Record
 from wwa._runner.trace import Trace
 from wwa.models import Change, Model
+from wwa.numerics.covariance import take_strips
+from wwa.numerics.jit import compiled
 
 if TYPE_CHECKING:
     from wwa.shared_scan import SharedScan
@@ -24,6 +26,7 @@ BLOCK_SECONDS = 0.1
 BLOCK_BYTES = 4_000_000
 
 Arrays = dict[str, np.ndarray]
+_take_strips = compiled(take_strips)
 
 
 @dataclass
@@ -52,8 +55,10 @@ class ChainRun:
 
     def __init__(self, job: Job, index: int, scan: "SharedScan | None" = None) -> None:
         self.job, self.index, self._scan = job, index, scan
+        scatter = job.data.scatter.view()
+        scatter.flags.writeable = False  # so that the chains share it
         self._state = state = job.sampler.init(
-            job.data.scatter,
+            scatter,
             job.data.n,
             df=job.df,
             rate=job.rate,
@@ -71,7 +76,7 @@ class ChainRun:
         self.outcome = Outcome(Record(state.p, job.chains), state.counts, warming=True)
         self._outcome_lock = threading.Lock()
         self._closed = self._provisional = False
-        self._block = 1
+        self._block, self._helped = 1, 0.0
         self._checksum = self._end = self.iteration = 0
 
     def aim(self, warmup: int, draws: int, provisional: bool) -> None:
@@ -109,6 +114,16 @@ class ChainRun:
         size = sum(array[0].nbytes for array in (block, *draws.values()))
         self._block = max(1, int(min(4 * self._block, by_time, BLOCK_BYTES / size)))
         return True
+
+    def help(self) -> None:
+        """From another thread, take a share of an update of Σ, if one is under way."""
+        chain = self._state.chain
+        for cov in (chain.cov, chain.auxiliary.carried):
+            if cov.strips[0] > 0:
+                cpu = time.thread_time()
+                _take_strips(cov)
+                with self._outcome_lock:
+                    self._helped += time.thread_time() - cpu
 
     def _sample(self, iterations: int) -> tuple[np.ndarray, Arrays]:
         state, advance = self._state, self.job.sampler.advance
@@ -149,6 +164,7 @@ class ChainRun:
             trace.add(values, sample=not name.startswith("_"))
 
     def _account(self, warming: bool, seconds: float) -> None:
+        seconds, self._helped = seconds + self._helped, 0.0
         if self._scan is not None:
             seconds *= self._scan.size
         if warming:

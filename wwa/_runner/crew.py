@@ -11,6 +11,9 @@ from wwa._runner.blas import one_blas_thread
 from wwa._runner.chain_run import ChainRun
 from wwa._runner.interrupt import start_thread
 
+HELPERS_A_CHAIN, HELPED_FROM, NAP_SECONDS = 3, 500, 5e-5
+"""Cores without a chain help with the updates of Σ, from this many variables on."""
+
 
 def available_cores() -> int:
     """The number of cores that this process may run on."""
@@ -37,10 +40,13 @@ class Crew:
         self._failure: tuple[ChainRun, BaseException] | None = None
         self._changed = threading.Condition()
         self._size = min(cores, len(chains))
+        large = [chain for chain in chains if len(chain.job.names) >= HELPED_FROM]
+        self._helpers = min(cores - self._size, HELPERS_A_CHAIN * len(large))
         self._threads: list[threading.Thread] = []
 
     def start(self) -> None:
         self._threads = [start_thread(self._work) for _ in range(self._size)]
+        self._threads += [start_thread(self._help) for _ in range(self._helpers)]
 
     def stop(self) -> None:
         """Let each chain end after its present block."""
@@ -99,6 +105,12 @@ class Crew:
                 if not more and chain in self._unfinished:
                     self._unfinished.remove(chain)
                 self._changed.notify_all()
+
+    def _help(self) -> None:
+        while chains := self._unfinished.copy():
+            for chain in chains:
+                chain.help()
+            time.sleep(NAP_SECONDS)
 
     def _take(self) -> ChainRun | None:
         with self._changed:

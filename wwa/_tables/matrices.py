@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wwa._errors import InputError
+from wwa._memory import Load, check_size
 from wwa._tables.dependence import correlation
 from wwa._tables.files import read_file
 from wwa._tables.journal import Square, fill_square, find_square
 from wwa._tables.lines import Row
 from wwa._tables.options import TableOptions
 from wwa._tables.rows import fill_table, first_rows
-from wwa._tables.selection import check_size, refuse_flat
+from wwa._tables.selection import refuse_flat
 from wwa._tables.summaries import MEAN, SPREAD, is_statistic, last_digit
 from wwa._tables.table import Table, every, listed, shown
 
@@ -28,10 +29,10 @@ _CLAIM = "With n= (--n), the data must be a covariance or correlation matrix, bu
 _CURE = "For a table of observations, leave n out."
 
 
-def fill_matrix(rows: Iterable[Row], table: Table) -> Table:
+def fill_matrix(rows: Iterable[Row], table: Table, load: Load | None = None) -> Table:
     """The table of a matrix: laid out like any other if that gives a square, else as in print."""
     head, rest = first_rows(rows, table.source)
-    check_size(max(len(cells) for _, cells in head), spare=20)
+    check_size(max(len(cells) for _, cells in head), load or Load(), spare=20)
     held, plain = [*head, *rest], copy.deepcopy(table)
     try:
         fill_table(held, plain, every, summarised=False)

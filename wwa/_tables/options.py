@@ -5,6 +5,7 @@ from typing import Any
 
 from wwa._checks import check_choice, check_count
 from wwa._errors import InputError
+from wwa._memory import Load
 from wwa._tables.transforms import COST
 
 
@@ -26,6 +27,7 @@ class TableOptions:
     subject: Any = None
     lags: int = 0
     by: Any = None
+    load: Load = Load()  # no argument: what the memory must hold besides the table
 
     def __post_init__(self) -> None:
         check_choice("transform (--transform)", self.transform, tuple(COST))

@@ -23,7 +23,7 @@ def read_table(data: Any, options: TableOptions, wanted: Wanted, guarded: bool =
 
     def fill(rows: Iterable[Row], table: Table) -> Table:
         if options.n is not None:
-            return matrices.fill_matrix(rows, table)
+            return matrices.fill_matrix(rows, table, options.load)
         inspect = partial(matrices.refuse_printed, table=table) if guarded else None
         fill_table(rows, table, wanted, inspect)
         return table

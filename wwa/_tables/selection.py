@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from wwa._errors import InputError
+from wwa._memory import check_size
 from wwa._tables.options import TableOptions
 from wwa._tables.table import Column, Kind, Table, counted, listed, option, shown, tidy
 
-MAX_COLUMNS = 2000
+_WIDE = 2020  # of more columns, only those that are chosen are read
 _LABEL_COLUMNS = 20  # room for columns that turn out to be labels, once they are read
 _SHORTEST_COUNTER = 8
 
@@ -70,26 +71,15 @@ def chosen(names: Sequence[str], columns: Any, exclude: Any) -> list[str]:
 def to_read(names: Sequence[str], options: TableOptions) -> Sequence[int]:
     """All positions, so that a covariance matrix can be seen; of a wide table only the chosen."""
     if options.n is not None:
-        check_size(len(names), _LABEL_COLUMNS)
+        check_size(len(names), options.load, _LABEL_COLUMNS)
     if options.n is not None or options.transpose:
         return range(len(names))
     kept = set(chosen(names, options.columns, options.exclude))
     kept.update(*(named(choice, names, argument) for argument, choice in options.side.items()))
-    if len(names) <= MAX_COLUMNS + _LABEL_COLUMNS:
+    if len(names) <= _WIDE:
         return range(len(names))
-    check_size(len(kept), _LABEL_COLUMNS)
+    check_size(len(kept), options.load, _LABEL_COLUMNS)
     return [j for j, name in enumerate(names) if name in kept]
-
-
-def check_size(p: int, spare: int = 0) -> None:
-    """Refuse more variables than a run can hold."""
-    if p > MAX_COLUMNS + spare:
-        raise InputError(
-            f"The table has {p} columns, and the limit is {MAX_COLUMNS}: a run with four chains "
-            f"would need about {(p / 1000) ** 2:,.0f} GB of memory. Rows must be observations and "
-            "columns variables, so the table may need to be transposed (--transpose). Otherwise "
-            "choose fewer with columns= (--columns)."
-        )
 
 
 def mark_labels(table: Table) -> None:
@@ -133,7 +123,7 @@ def select(table: Table, options: TableOptions, side: Sequence[str] = ()) -> lis
         for column in candidates:
             column.kind = flat.pop(column.name, None) or column.kind
     kept = [c for c in candidates if not by_default or c.kind in usable]
-    check_size(len(kept))
+    check_size(len(kept), options.load)
     for column in kept:
         _check_usable(column, table)
     refuse_flat(*([name for name in flat if flat[name] is k] for k in (Kind.EMPTY, Kind.CONSTANT)))

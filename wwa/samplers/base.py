@@ -67,7 +67,9 @@ class Sampler:
                 the posterior. Use a few hundred: without any, a distant start may never move.
             seed: A whole number, a `SeedSequence` or a `Generator`.
         """
-        scatter = check_symmetric("scatter", scatter, None)
+        given, scatter = scatter, check_symmetric("scatter", scatter, None)
+        if type(given) is ndarray and not given.flags.writeable and np.array_equal(given, scatter):
+            scatter = np.asarray(given, float)  # it cannot change, so it needs no copy
         p = len(scatter)
         if p < 2:
             raise InputError("A graph needs at least two variables.")

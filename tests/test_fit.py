@@ -381,3 +381,10 @@ def test_a_log_gets_whole_lines_and_only_if_asked(monkeypatch, capsys):
     log = capsys.readouterr().err
     assert "seed 1" in log and "Sampling: 160/160 iterations" in log
     assert "\r" not in log and "\x1b" not in log
+
+
+def test_cores_that_help_a_chain_change_no_bit(monkeypatch):
+    monkeypatch.setattr("wwa._runner.crew.HELPED_FROM", 2)
+    data = np.random.default_rng(0).normal(size=(300, 250))
+    options = {"data": data, "edge_prior": 0.01, "chains": 1, "warmup": 8, "draws": 12}
+    assert_same(fit(cores=4, **options), fit(cores=1, **options))

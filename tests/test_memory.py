@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import wwa
 from wwa import _memory
 from wwa._memory import Load, available, check_size
+from wwa.numerics import dense
 
 GB = 10**9
 MACHINE = {"proc/meminfo": "MemTotal: 9000000 kB\nMemAvailable: 8000000 kB\n"}
@@ -74,3 +75,13 @@ def test_the_allowance_must_be_a_positive_number(text, monkeypatch):
     monkeypatch.setenv("WWA_MEMORY_GB", text)
     with pytest.raises(wwa.InputError, match="WWA_MEMORY_GB must be"):
         available()
+
+
+def test_scratch_that_is_given_back_can_be_used_again():
+    for p in (5, 600):
+        matrix = dense.scratch(p, p)
+        assert matrix.ctypes.data % 64 == 0 and not matrix.any()
+        matrix[:] = 1.0
+        dense.release(matrix)
+        matrix[:] = 2.0
+        assert matrix.sum() == 2 * matrix.size

@@ -15,7 +15,7 @@ _ALWAYS_FITS = 200
 """A fit of so few variables takes less than Python itself."""
 # For each version of control groups: its folder, and the names of the limit, of what is in use,
 # and of the part of that which is only a cache of files.
-_GROUPS = (
+_CONTROL_GROUPS = (
     ("", "memory.max", "memory.current", ("active_file", "inactive_file")),
     (
         "memory",
@@ -31,10 +31,12 @@ class Load(NamedTuple):
 
     chains: int = 1
     processes: int = 1
+    groups: int = 1  # of rows, each with a graph of its own
 
     def bytes_for(self, p: int) -> int:
         """About the most that the first process will hold."""
-        return p * p * (SHARED + STATE * -(-self.chains // self.processes) + RECORD * self.chains)
+        held = -(-self.chains // self.processes)
+        return self.groups * p * p * (SHARED + STATE * held + RECORD * self.chains)
 
 
 def check_size(p: int, load: Load, spare: int = 0) -> None:
@@ -84,7 +86,7 @@ def _free_in_groups(root: Path) -> Iterator[int]:
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)
             own |= dict.fromkeys(controllers.split(","), Path(group.lstrip("/")))
-    for controller, limit, used, caches in _GROUPS:
+    for controller, limit, used, caches in _CONTROL_GROUPS:
         group = own.get(controller, Path())
         for part in (group, *group.parents):
             folder, cached = root / "sys/fs/cgroup" / controller / part, 0

@@ -38,7 +38,7 @@ def fit_command(flags: Namespace, team: Team) -> bool:
         folder.protect(path, [getattr(flags, name) for name in (*FILE_FLAGS, "groups", "layout")])
         stack.enter_context(folder.opened())
         checkpoint = stack.enter_context(open_checkpoint(path))
-        plan = make_plan(flags.data, reading, priors, run, vars(flags).get("share"))
+        plan = make_plan(flags.data, reading, priors, run, vars(flags).get("share"), team.size)
         pictures.follow(plan)
         folder.claim(plan, checkpoint)
         print(*plan.notices(team, checkpoint), sep="\n")

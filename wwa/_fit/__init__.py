@@ -183,7 +183,7 @@ def _run(arguments: dict[str, Any]) -> Any:
             return team.broadcast(None)
 
         store = stack.enter_context(open_checkpoint(checkpoint))
-        plan = make_plan(data, reading, priors, run, arguments.get("share"))
+        plan = make_plan(data, reading, priors, run, arguments.get("share"), team.size)
         if store is not None:
             plan.resume(store)
         if progress:

@@ -7,6 +7,7 @@ from typing import Any
 from wwa._errors import InputError
 from wwa._fit.options import ModelOptions, RunOptions
 from wwa._fit.plan import Plan
+from wwa._memory import Load, check_size
 from wwa._results import Comparison, Posterior
 from wwa._runner.chain_run import Outcome, by_table
 from wwa._tables import Prepared, TableOptions, prepare
@@ -19,9 +20,15 @@ UNLIKE = 3
 
 
 def make_plan(
-    data: Any, reading: TableOptions, model: ModelOptions, run: RunOptions, share: bool | None
+    data: Any,
+    reading: TableOptions,
+    model: ModelOptions,
+    run: RunOptions,
+    share: bool | None,
+    processes: int = 1,
 ) -> Plan:
     """Read the table, and plan a comparison; or a plain fit, for which `share` is None."""
+    reading = dataclasses.replace(reading, load=Load(run.chains, processes))
     if share is None:
         return Plan(prepare(data, reading), reading, model, run)
     if "by" not in reading.side:
@@ -41,6 +48,7 @@ class GroupsPlan(Plan):
         share: bool,
     ) -> None:
         self.reading, self.model, self.run, self._plans = reading, model, run, {}
+        check_size(len(table.names), reading.load._replace(groups=len(table.groups)))
         for label, part in table.groups.items():
             with naming(label):
                 self._plans[label] = Plan(part, reading, model, run)

@@ -17,6 +17,7 @@ from wwa._runner.record import Record
 from wwa._runner.trace import Trace
 from wwa.models import Change, Model
 from wwa.numerics.covariance import take_strips
+from wwa.numerics.dense import release
 from wwa.numerics.jit import compiled
 
 if TYPE_CHECKING:
@@ -100,6 +101,7 @@ class ChainRun:
         keeping = self._provisional or not warming
         conditionals = self._state.ask_conditionals(iterations * keeping)
         block, draws = self._sample(iterations)
+        release(self._state.chain.work.square)
         with self._outcome_lock:
             if self._closed:
                 return False

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from wwa.numerics.dense import pages
 from wwa.numerics.jit import compiled
 
 BATCH_BUDGET = 64_000_000
@@ -75,16 +76,16 @@ class EdgeSums:
         kind = np.float32 if 16 * slots * n_pairs * chains <= BATCH_BUDGET else np.float16
         self.draws = self.conditional_draws = 0
         self.batch_length = 1
-        self.counts = np.zeros(n_pairs, np.uint32)
+        self.counts = pages(n_pairs, np.uint32)
         """Σ x: the draws that hold the edge."""
-        self.shift = np.zeros(n_pairs)
+        self.shift = pages(n_pairs)
         """Σ (q − x), over the draws with conditionals."""
-        self.correction = np.zeros(n_pairs, np.float32)
-        self.corrected = np.zeros(n_pairs, np.uint8)
+        self.correction = pages(n_pairs, np.float32)
+        self.corrected = pages(n_pairs, np.uint8)
         """How many corrections were not 0, up to 255."""
-        self.closed = np.zeros(n_pairs, np.float32)
+        self.closed = pages(n_pairs, np.float32)
         """The sum of the estimates in the complete batches."""
-        self._means = np.zeros((slots, n_pairs), kind)
+        self._means = pages(slots * n_pairs, kind).reshape(slots, n_pairs)
         self._sum(np.empty((0, p, p)), np.empty((0, 2, p, p), np.float32))  # any compiling is now
 
     @property

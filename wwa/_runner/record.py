@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wwa._runner.edge_sums import EdgeSums
+from wwa.numerics.dense import pages
 from wwa.numerics.jit import compiled
 
 DRAW_BUDGET = 32_000_000
@@ -89,13 +90,13 @@ class Record:
         self.draws = 0
         self.edges = EdgeSums(p, chains)
         self.diagonal_stride = self.partial_stride = 1
-        self.precision_sum = np.zeros(n_pairs)
-        self.partial_sum = np.zeros(n_pairs)
+        self.precision_sum = pages(n_pairs)
+        self.partial_sum = pages(n_pairs)
         self.diagonal_sum = np.zeros(p)
         self._n_edges = np.zeros(1024, np.int32)
-        self._diagonals = np.zeros((MOST_KEPT_DRAWS // (1 if p <= 500 else 2), p))
-        self._pairs = np.zeros(entries, np.int32)
-        self._partials = np.zeros(entries, np.float32)
+        self._diagonals = pages(MOST_KEPT_DRAWS // (1 if p <= 500 else 2) * p).reshape(-1, p)
+        self._pairs = pages(entries, np.int32)
+        self._partials = pages(entries, np.float32)
         nothing = np.empty((0, p, p))  # any compiling happens now
         self._count(nothing)
         _keep_partials(nothing, 0, 1, 0, self._pairs, self._partials)

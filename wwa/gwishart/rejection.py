@@ -17,7 +17,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from wwa.gwishart.gibbs import Law, add_outer
-from wwa.numerics.dense import Workspace, cholesky, gather, scratch
+from wwa.numerics.dense import Workspace, cholesky, gather, pages, scratch
 from wwa.numerics.graph import Graph, contains, count_common, list_word, toggle
 from wwa.numerics.jit import kernel
 from wwa.numerics.simd import LANES, fma, load, splat, store
@@ -40,7 +40,7 @@ def new_factor(p: int) -> Factor:
     """Room for any graph of p nodes."""
     entries, words = p * (p + 1) // 2, (p + 63) // 64
     table, filled = np.zeros((3, p + 1), np.int64), np.zeros((p + 2, words), np.int64)
-    return Factor(table, np.zeros(entries, np.uint32), np.zeros(entries), filled, scratch(p, p))
+    return Factor(table, pages(entries, np.uint32), pages(entries), filled, scratch(p, p))
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 import mmap
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,21 +21,33 @@ def padded(p: int) -> int:
     return width + LANES * (width % 128 == 0)
 
 
+def pages(count: int, kind: type = float, *, full: bool = False) -> ndarray:
+    """Zeros that start on a cache line. Many take up memory only where they are written, unless
+    they are to be `full`, and give it back when they go. NumPy's need do neither."""
+    size = count * np.dtype(kind).itemsize
+    if size < 1 << 20:
+        octets = np.zeros(size + 64, np.uint8)
+        return octets[-octets.ctypes.data % 64 :][:size].view(kind)
+    memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    with suppress(AttributeError, OSError):  # Linux alone takes this advice
+        memory.madvise(mmap.MADV_HUGEPAGE if full else mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(memory, kind)
+
+
 def zeros(rows: int, p: int) -> ndarray:
     """A matrix with padded rows that start on cache lines."""
-    size = rows * padded(p)
-    memory = np.zeros(size + LANES)
-    skip = -memory.ctypes.data // 8 % LANES
-    return memory[skip : skip + size].reshape(-1, padded(p))
+    return pages(rows * padded(p), full=True).reshape(-1, padded(p))
 
 
 def scratch(rows: int, p: int) -> ndarray:
-    """`zeros` that take up memory only where they are written. NumPy's come in 2 MB pages."""
-    size = 8 * rows * padded(p)
-    if size < 1 << 21:
-        return zeros(rows, p)
-    memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
-    return np.frombuffer(memory).reshape(-1, padded(p))
+    """`zeros` of which little may ever be written."""
+    return pages(rows * padded(p)).reshape(-1, padded(p))
+
+
+def release(matrix: ndarray) -> None:
+    """Give back the memory of large `scratch`, whose entries may be anything afterwards."""
+    with suppress(AttributeError, OSError):
+        matrix.base.base.obj.madvise(mmap.MADV_DONTNEED)  # type: ignore[union-attr]
 
 
 def pad(matrix: ndarray) -> ndarray:

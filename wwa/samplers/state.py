@@ -14,7 +14,7 @@ from wwa.gwishart.draws import METHODS, start_precision
 from wwa.gwishart.edge import squared_chi_means
 from wwa.gwishart.rejection import new_factor
 from wwa.numerics.covariance import assign, new_covariance, rebuild
-from wwa.numerics.dense import new_workspace, pad, padded, scratch
+from wwa.numerics.dense import new_workspace, pad, padded, release, scratch
 from wwa.numerics.graph import adjacency, new_graph
 from wwa.numerics.jit import compiled
 from wwa.priors import PriorOdds, resolve_prior
@@ -72,6 +72,7 @@ class State:
         cov = new_covariance(np.diag(1 / K.diagonal()), delay)
         if not _rebuild(cov, K, work):
             K = np.diag(K.diagonal())
+        release(work.square)
         auxiliary = Auxiliary(
             rate=scratch(p, p),
             completed=scratch(p, p),

@@ -141,7 +141,7 @@ def _chains(parser: argparse.ArgumentParser) -> None:
     for flag, default, text in (
         ("--chains", 4, "independent chains (default: %(default)s)"),
         ("--seed", None, "makes the run repeatable (default: drawn, and reported)"),
-        ("--cores", None, "chains run at once (default: all cores; under mpiexec, one a rank)"),
+        ("--cores", None, "threads to work with (default: all cores; under mpiexec, one a rank)"),
     ):
         add(flag, metavar="N", type=int, default=default, help=text)
     add("--no-mpi", action="store_true", help="under mpiexec, let each rank make a fit of its own")

@@ -109,7 +109,7 @@ def fit(
     forced, forbidden
         Edges that every graph has, or that none has: pairs of names, or a file of them.
     cores
-        The most chains to run at once. By default, all cores; with `comm`, one for each rank.
+        The most threads to work with. By default, all cores; with `comm`, one for each rank.
     auto
         Learn `rate` and `edge_prior`, and set `draws` to "auto", wherever no value is given.
     mcse

@@ -52,7 +52,7 @@ def row_means(run: Run, rows: pd.DataFrame, draws: int = 1000) -> NDArray:
     if design["covariates"]:
         means += encode(rows, design["covariates"]) @ stored("slopes")
     if design["lags"]:
-        B, Y = stored("lagged"), _transformed(run, rows[list(run.names)].to_numpy(float))
+        B, Y = stored("lagged"), transformed(run, rows[list(run.names)].to_numpy(float))
         filled, averages = np.empty((len(rows) + 1, draws, p)), np.array(design["averages"])
         for t, *before in earlier_rows(member, design["lags"]):
             filled[-1] = averages[subjects[:, member[t]]]
@@ -61,8 +61,13 @@ def row_means(run: Run, rows: pd.DataFrame, draws: int = 1000) -> NDArray:
     return means
 
 
-def _transformed(run: Run, values: NDArray) -> NDArray:
-    if (marginals := run.arrays.get("table/marginals")) is None:
+def transformed(run: Run, values: NDArray) -> NDArray:
+    """New rows on the scale of the fit. Tied quantiles get the score of their mean rank."""
+    if "table/marginals" not in run.arrays:
         return (values - run.arrays["table/location"]) / run.arrays["table/scale"]
-    steps = (np.arange(marginals.shape[1]) + 0.5) / marginals.shape[1]
-    return ndtri([np.interp(x, m, steps) for x, m in zip(values.T, marginals, strict=True)]).T
+    scores = np.empty(values.shape)
+    for j, quantiles in enumerate(run.arrays["table/marginals"]):
+        levels, ties = np.unique(quantiles, return_counts=True)
+        mean_ranks = np.cumsum(ties) - ties / 2
+        scores[:, j] = np.interp(values[:, j], levels, ndtri(mean_ranks / len(quantiles)))
+    return scores

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from wwa._errors import DataWarning, InputError
-from wwa._results.means import row_means, side_columns
+from wwa._results.means import row_means, side_columns, transformed
 from wwa._results.precisions import places, precisions
 from wwa._results.run import Run
 from wwa._tables import Prepared, read_rows
@@ -48,7 +48,7 @@ class Rows:
             )[0]
         if not len(self.cells):
             raise InputError("The table has no rows. Give at least one.")
-        self.holes, self.values = np.isnan(self.cells), _transformed(run, self.cells) * self.width
+        self.holes, self.values = np.isnan(self.cells), transformed(run, self.cells) * self.width
         self.batches = list(_batches(self.holes))
         centred = run.settings["transform"] in ("center", "standardize")
         if centred and run.details.get("matrix") and not run.arrays["table/location"].any():
@@ -105,14 +105,3 @@ def _original(run: Run, values: NDArray) -> NDArray:
         return run.arrays["table/location"] + run.arrays["table/scale"] * values
     steps = ndtri((np.arange(marginals.shape[1]) + 0.5) / marginals.shape[1])
     return np.array([np.interp(z, steps, m) for z, m in zip(values.T, marginals, strict=True)]).T
-
-
-def _transformed(run: Run, values: NDArray) -> NDArray:
-    if "table/marginals" not in run.arrays:
-        return (values - run.arrays["table/location"]) / run.arrays["table/scale"]
-    scores = np.empty(values.shape)
-    for j, quantiles in enumerate(run.arrays["table/marginals"]):
-        levels, ties = np.unique(quantiles, return_counts=True)
-        mean_ranks = np.cumsum(ties) - ties / 2
-        scores[:, j] = np.interp(values[:, j], levels, ndtri(mean_ranks / len(quantiles)))
-    return scores

@@ -1,5 +1,6 @@
 """The memory that a fit needs, and the memory that this process may take."""
 
+import ctypes
 import math
 import os
 from collections.abc import Iterator
@@ -64,6 +65,12 @@ def available(root: Path = Path("/")) -> float:
         if float(text) > 0:
             return float(text) * 1e9
     raise InputError(f"WWA_MEMORY_GB must be a positive number, such as 16, not {text!r}.")
+
+
+def trim() -> None:
+    """Hand freed memory back to the system. glibc keeps that of temporary matrices otherwise."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _fields(path: Path) -> dict[str, int]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from wwa._checks import check_count
 from wwa._errors import InputError
+from wwa._memory import trim
 from wwa._runner.job import Job
 from wwa._runner.record import Record
 from wwa._runner.trace import Trace
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 BLOCK_SECONDS = 0.1
 BLOCK_BYTES = 4_000_000
+TRIMMED_FROM = 300
+"""From so many variables on, what starting a chain leaves behind is worth giving back."""
 
 Arrays = dict[str, np.ndarray]
 _take_strips = compiled(take_strips)
@@ -79,6 +82,8 @@ class ChainRun:
         self._closed = self._provisional = False
         self._block, self._helped = 1, 0.0
         self._checksum = self._end = self.iteration = 0
+        if state.p >= TRIMMED_FROM:
+            trim()
 
     def aim(self, warmup: int, draws: int, provisional: bool) -> None:
         """Set how far `advance` goes."""

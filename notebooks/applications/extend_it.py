@@ -7,8 +7,8 @@
 #
 # Each extension below is put to two tests. Its edge probabilities must agree with an enumeration
 # that uses no Markov chain, while the same fit without it must not. And a run that is stopped and
-# resumed must be the unbroken run, bit for bit. [The manual](../../docs/extending.md) lists all
-# that the three protocols offer.
+# resumed must repeat the unbroken run, whose number of edges we compare draw by draw.
+# [The manual](../../docs/extending.md) lists all that the three protocols offer.
 
 # %%
 import tempfile
@@ -96,9 +96,9 @@ judge(truth, fit(Y, 4000, edge_prior=Nearby(places)), default, ["Nearby", "defau
 # One wild row can make or break an edge. A Student-t model
 # ([Finegold and Drton, 2011](../../docs/references.md#finegold-2011)) lets each row have a weight
 # $\tau$ of its own: the row is normal with precision matrix $\tau K$, and $\tau$ is gamma with
-# shape and rate $\eta / 2$. Given the weights, the sampler needs only the weighted scatter matrix.
-# Given $K$, the weight of a row $y$ is gamma again, with shape $(\eta + p)/2$ and rate
-# $(\eta + y^\top K y)/2$.
+# shape and rate $\eta / 2$, for $\eta$ degrees of freedom (`degrees`). Given the weights, the
+# sampler needs only the weighted scatter matrix. Given $K$, the weight of a row $y$ is gamma again,
+# with shape $(\eta + p)/2$ and rate $(\eta + y^\top K y)/2$.
 #
 # A `Model` is that second step. `update` redraws the unknowns and returns what has changed for the
 # sampler. `saved` names what a checkpoint must hold, and `draw` what the result should keep. The
@@ -171,8 +171,8 @@ print("mean weight of each row:", weights.round(1))
 #
 # The [exchange algorithm](../derivations/05_exchange.ipynb) in plain NumPy, with one new idea:
 # during warm-up it counts which pairs change, and afterwards it proposes those more often. A
-# `Sampler` needs `iterate`, which reads the state and assigns a new $K$. Whatever it keeps in
-# `state.arrays` goes into the checkpoint.
+# `Sampler` needs `iterate`, which reads the state and assigns a new $K$, whose zeros give the new
+# graph. Whatever it keeps in `state.arrays` goes into the checkpoint.
 
 
 # %%

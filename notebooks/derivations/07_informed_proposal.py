@@ -162,7 +162,7 @@ assert max(times["√t"], times["t/(1+t)"]) < min(times["1"], times["t"])
 #
 # A poor $\hat R$ costs only efficiency, since the ratio (4.2) is valid for any $Q$ that can undo
 # its moves. But $\hat R$ depends on $K$. The figure shows how $Q$ moves with a single entry of the
-# factor, the last pivot.
+# factor, the last pivot. Watch the flip 2–3, whose own pivot this is.
 
 # %%
 pivots = np.linspace(0.3, 3, 40)
@@ -229,7 +229,7 @@ plt.show()
 #
 # The top left entry is $s$. The top right gives $c$, since $K_{ij} = c + \Phi_{ii}\Phi_{ij}$ by
 # (2.4). And by (2.5), $\phi_0 - \mu = (s D_{ij} - c D_{jj}) / (\sqrt s\, D_{jj})$. Substitute that
-# in (2.6):
+# in (2.6), which holds for any rate $D$; the scan uses $D^*$:
 #
 # $$
 # \begin{gathered}

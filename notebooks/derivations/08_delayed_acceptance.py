@@ -136,9 +136,9 @@ assert np.allclose(chances(T, 1 / 4, 5.0, 5.0), [(0.05, 0.8), (1, 1)])  # The sq
 #
 # A chain that flips this one edge settles where the flows balance: where the chance of adding,
 # averaged over the auxiliary draw, equals the odds of the edge times the chance of removing. Those
-# odds must be $T r$, with $r$ from the constants themselves.
-# We try guesses from ten times too small to ten times too large, for our poor edge and for a good
-# one. The control leaves out the second stage.
+# odds must be $T r$, with $r$ from the constants themselves. We try guesses from ten times too
+# small to ten times too large, for our poor edge and for a good one with $T = 20$. The control
+# leaves out the second stage.
 
 # %%
 log_I_plus, _ = enumeration.log_normaliser(G_plus, df, identity, draws=1_000_000)
@@ -292,10 +292,10 @@ assert found.value > expected + LIMIT * found.se
 #
 # ## The package
 #
-# The compiled sampler faces the same test, with both stages. Graphs like these are mostly too dense
-# for exact prior draws, so this also tests the approximate ones that
-# [notebook 9](09_gwishart.ipynb) describes. Under the prior the number of edges is binomial, and
-# the figure compares whole distributions.
+# The compiled sampler faces the same test, with both stages. Graphs like these are too dense for
+# exact prior draws, so this also tests the approximate ones that [notebook 9](09_gwishart.ipynb)
+# describes. Under the prior the number of edges is binomial, and the figure compares whole
+# distributions.
 
 # %% tags=["nbval-ignore-output"]
 no_data, counts = run(wwa.WWA(informed=False), np.empty((0, p)), 15_000, seed=8)

@@ -159,8 +159,9 @@ plt.show()
 #
 # In the posterior $D$ is not diagonal, and the entries of a row of $\Phi$ are correlated. Row $a$
 # enters (2.3) through $\exp(-\tfrac12 \Phi_{a\cdot} D \Phi_{a\cdot}^\top)$, a Gaussian curve with
-# precision $D$. The row has three parts: its pivot, its fixed entries and its free entries. We
-# split the curve in that order, as one splits any joint density into conditional ones.
+# precision $D$. (The row is zero before column $a$, so in the steps below $D$ is the block from
+# node $a$ on.) The row has three parts: its pivot, its fixed entries and its free entries. We split
+# the curve in that order, as one splits any joint density into conditional ones.
 #
 # **1. The tool.** Complete the square in the last part of a vector $x = (x_1, x_2)$:
 #
@@ -276,10 +277,11 @@ plt.show()
 # - the green rows are what they would be in a G-Wishart on $\mathcal A$ alone, whose remaining rows
 #   would be the factor of a Wishart on $\mathcal S$.
 #
-# Integrating gives $I_G = I_{\mathcal A} I_{\mathcal B} / I_{\mathcal S}$, and repeating that gives
-# (1.3). To sample, draw $K^{\mathcal A}$ and $K^{\mathcal B}$ independently, and take away from the
-# first what its rows for $\mathcal S$ contribute. As in (7.3), the last rows of a factor contribute
-# the inverse of their block of the covariance. With each term padded with zeros,
+# Integrating gives $I_G = I_{\mathcal A} I_{\mathcal B} / I_{\mathcal S}$, and for a decomposable
+# graph repeating that gives (1.3). To sample, draw $K^{\mathcal A}$ and $K^{\mathcal B}$
+# independently, and take away from the first what its rows for $\mathcal S$ contribute. As in
+# (7.3), the last rows of a factor contribute the inverse of their block of the covariance. With
+# each term padded with zeros,
 #
 # $$
 # K = K^{\mathcal A} - \big\{(K^{\mathcal A})^{-1}_{\mathcal{SS}}\big\}^{-1} + K^{\mathcal B}.
@@ -338,7 +340,8 @@ plt.show()
 # k \sim \mathcal N(-M^{-1} b,\ M^{-1}), \qquad D_{jj} \gamma \sim \chi^2(\delta). \tag{9.5}
 # $$
 #
-# We start many chains at the identity, and watch them reach the posterior that rejection gave us.
+# A **sweep** does this for every node in turn. We start many chains at the identity, and watch them
+# reach the posterior that rejection gave us.
 
 
 # %%

@@ -380,9 +380,9 @@ assert drift.edges.distance(0.0) > LIMIT
 #
 # ## What comes next
 #
-# WWA changes one edge for each auxiliary draw, and a large graph has thousands of uncertain edges.
-# [Notebook 11](11_nodewise.ipynb) applies the same ideas to a node's whole neighbourhood at once,
-# which gives the package's default sampler. To find any equation of the paper, see the
+# WWA changes at most one edge for each auxiliary draw, and a large graph has thousands of uncertain
+# edges. [Notebook 11](11_nodewise.ipynb) applies the same ideas to a node's whole neighbourhood at
+# once, which gives the package's default sampler. To find any equation of the paper, see the
 # [map of the paper](../../docs/paper-map.md).
 #
 # ## Exercises

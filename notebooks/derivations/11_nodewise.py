@@ -419,6 +419,9 @@ right.legend(loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()
 
 # %% [markdown]
+# The package's $\kappa$ lies near the best of both curves for $\bar m$. Here it gains less than
+# integrating out the diagonal does.
+#
 # ## The whole move
 #
 # Walk, exchange, and then redraw the column by (9.5), whether the flips were accepted or not. The
@@ -512,9 +515,9 @@ plt.show()
 #
 # ## What comes next
 #
-# The [benchmark](../experiments/benchmark.ipynb) measures its gain. The move still holds $A$
-# fixed, and where variables are very strongly correlated that is enough to hold an edge in place.
-# [Notebook 12](12_triangles.ipynb) integrates out another part of $K$ to free it.
+# The [benchmark](../experiments/benchmark.ipynb) measures what the nodewise move gains. The move
+# still holds $A$ fixed, and where variables are very strongly correlated that is enough to hold an
+# edge in place. [Notebook 12](12_triangles.ipynb) integrates out another part of $K$ to free it.
 #
 # ## Exercises
 #

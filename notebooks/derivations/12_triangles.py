@@ -105,8 +105,9 @@ plt.show()
 # The posterior is a thin ridge, and the ridge does cross the line "no edge". But a flip that holds
 # $K_{iw}$ fixed goes sideways, off the ridge, and is rejected unless the chain is near the crossing
 # already. The way back is as hard: an added edge is confined to a tiny $K_{ij}$, which explains
-# next to nothing. The [nodewise move](11_nodewise.ipynb) frees $K_{jw}$ but still holds $K_{iw}$.
-# We need a move that frees both.
+# next to nothing. The [nodewise move](11_nodewise.ipynb) at $j$ frees $K_{jw}$ but still holds
+# $K_{iw}$. The one at $i$ holds $K_{jw}$, which pins $K_{ij}$ in the same way, through the
+# regression of $y_j$. We need a move that frees both.
 #
 # ## Integrating out a clique
 #
@@ -240,7 +241,8 @@ assert np.allclose(clique_evidence(draws[:5], rate_post, [i, j])[0], plain)
 #
 # After a flip we must draw what was integrated out, in the new graph. Write $H$ by its Cholesky
 # factor, with node $i$ first. The first row $x$ contributes $x x^\top$, and by (2.3) the other rows
-# are independent of it, and make a Wishart matrix on the clique without $i$. So:
+# are independent of it, and make a Wishart matrix on the clique without $i$, with the law that
+# (9.6) gives for that smaller set. So:
 #
 # 1. Draw $H_{ij}$ by (12.1) if the edge is present, and set it to $-c$ if not.
 # 2. Set $x_i = \sqrt s$ and $x_j = H_{ij} / \sqrt s$.
@@ -419,9 +421,9 @@ plt.show()
 # group of edges that make sense only together; a fit's diagnostics are there to say so.
 #
 # So far we have taken the prior $W_G(3, I)$ as given, and estimated each probability by counting
-# draws. The next derivation lets the data choose the prior's rate, which matters most for strongly
-# correlated tables like this one. The one after it gets more out of each visit than a count, and
-# lets a node trade one neighbour for another in a single step.
+# draws. [Notebook 13](13_learned_rate.ipynb) lets the data choose the prior's rate, which matters
+# most for strongly correlated tables like this one. [Notebook 14](14_conditional.ipynb) gets more
+# out of each visit than a count, and lets a node trade one neighbour for another in a single step.
 #
 # ## Exercises
 #

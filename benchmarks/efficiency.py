@@ -41,7 +41,7 @@ CASES: dict[str, dict[str, Any]] = {
     "genes50": {"runs": 12, "draws": 500, "warmup": 200, "transform": "rank"},
     "genes100": {"runs": 6, "draws": 300, "warmup": 150, "transform": "rank"},
     "msq": {"runs": 10, "draws": 500, "warmup": 200},
-    "stocks150": {"runs": 12, "draws": 1200, "warmup": 200, "edge_prior": 0.01},
+    "stocks150": {"runs": 12, "draws": 2000, "warmup": 200, "edge_prior": 0.01},
     "breast": {"runs": 24, "draws": 6000, "warmup": 500},
 }
 

@@ -34,8 +34,8 @@ _TIGHT = 10.0
 _STAY = 0, 0.0, 0.0
 _LARGEST_THETA = 3.0
 _MEMORY = 0.97
-_FULL_SWAP_RATE = 0.01
-"""A node tries a swap for each neighbour, and fewer where a smaller share than this is made."""
+_FULL_SWAP_RATE = 0.008
+"""A node tries a swap for each neighbour, and far fewer where a smaller share is made."""
 
 
 class Memory(NamedTuple):
@@ -246,6 +246,6 @@ def _tune_swaps(memory: Memory, degree: ndarray) -> None:
         all_tried, all_made = all_tried + tried[j], all_made + made[j]
     for j in range(len(degree)):
         rate = (made[j] + 1) * all_made / (tried[j] * all_made + all_tried)
-        memory.swaps[j] = degree[j] * min(rate / _FULL_SWAP_RATE, 1.0)
+        memory.swaps[j] = degree[j] * min(rate / _FULL_SWAP_RATE, 1.0) ** 2
         tried[j], made[j] = _MEMORY * tried[j], _MEMORY * made[j]
     memory.flips[0], memory.flips[1] = _MEMORY * memory.flips[0], _MEMORY * memory.flips[1]

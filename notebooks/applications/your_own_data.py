@@ -197,7 +197,8 @@ for fdr in (0.01, 0.05, 0.2):
 # If your field's effects are small, raise `df`.
 #
 # The figure sets your prior beside three others, each of which changes the number of edges or their
-# strength.
+# strength. The first two divide and multiply the odds of an edge by four. If your odds were
+# learned, they start from the value that the fit found.
 
 # %%
 density = posterior.learned.get("edge_prior", edge_prior)
@@ -262,6 +263,7 @@ plt.show()
 # %% [markdown]
 # The table has the pairs that are drawn under any of the priors. `wwa.sensitivity` asks the same of
 # the Bayes factors, and lists the pairs whose evidence changes between for, against and undecided.
+# A change is beyond doubt if it exceeds the Monte Carlo errors of the fits.
 
 # %% tags=["nbval-ignore-output"]
 drawn = probabilities > 0.5

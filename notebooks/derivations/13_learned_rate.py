@@ -7,7 +7,7 @@
 #
 # The cure is to give the diagonal of $D$ a prior of its own. Although $I_G$ cannot be computed, it
 # depends on a diagonal rate in a way that can, so the new unknowns cost one gamma variable for each
-# node. This is what `rate="learned"` does, and `auto=True` with it.
+# node. `wwa.fit` does this when given `rate="learned"` or `auto=True`. It is not in the paper.
 
 # %%
 import warnings
@@ -30,7 +30,7 @@ warnings.simplefilter("ignore", wwa.ConvergenceWarning)
 # %% [markdown]
 # ## The conflict, on three nodes
 #
-# Take 40 observations of a chain, 0 – 1 – 2. Nodes 0 and 2 are independent given node 1. Now
+# Take 40 observations from the path 0 – 1 – 2. Nodes 0 and 2 are independent given node 1. Now
 # change the units: multiply every value by one number, as if we had measured in metres rather than
 # in centimetres. No correlation changes, so no conclusion should. There are only eight graphs, and
 # we can weigh them all exactly.
@@ -57,7 +57,8 @@ plt.show()
 # The answer depends on the units. With large values every edge vanishes, true or false. With small
 # values all three edges become alike, and more likely than not.
 #
-# [Notebook 1](01_model.ipynb) has the reason. Under a diagonal rate, the prior says that
+# [Notebook 1](01_model.ipynb) has the reason. For $D = I$, (1.4) gave the law of $K_{jj}$. A
+# diagonal rate only rescales it, as we show below, so the prior says that
 #
 # $$
 # D_{jj} K_{jj} \sim \chi^2(\delta + \deg j). \tag{13.1}
@@ -66,7 +67,7 @@ plt.show()
 # So with $D = I$ it expects $K_{jj}$ to be about $3 + \deg j$. But $K_{jj}$ is one over the
 # variance of variable $j$ given the others. For values of size 0.01 the data ask for 10,000. The
 # prior can meet them in only one way, which is to raise the degree, and so it adds edges that the
-# data never asked for.
+# data never asked for. Large values push the degree down instead (exercise 1).
 #
 # Standardising the columns removes the units, but not the conflict. If the other variables explain
 # 99% of a standardised one, its $K_{jj}$ is 100. Real tables are full of such columns: a length
@@ -82,11 +83,12 @@ plt.show()
 #
 # where $\sigma_j^2$ is the variance of column $j$, and $\lambda_j$ is unknown. The $\sigma_j^2$
 # carry the units, so $\lambda_j$ is a pure number. Give the $\lambda_j$ independent gamma priors
-# with shape 0.5 and rate 0.01, cut off below 0.1. That is a vague law: its bulk runs from under 1
-# to over 100.
+# with shape 0.5 and rate 0.01, cut off below 0.1. (A gamma's rate is the factor in its exponent,
+# and is not $D$.) That is a vague law: its bulk runs from under 1 to over 100.
 #
-# The floor is there for collinear data. If a column is an exact sum of others, the likelihood grows
-# without bound as $D$ shrinks, and without a floor the posterior would not be proper.
+# The floor is there for collinear data. If a column is an exact sum of others and there are enough
+# rows, the evidence in (1.2) grows without bound as $D$ shrinks, and without a floor the posterior
+# would not be proper.
 #
 # One thing is not strictly Bayesian here: $\sigma_j^2$ is taken from the data. It only sets the
 # unit in which a vague prior is stated, as standardising does. Everything below treats it as a
@@ -121,8 +123,11 @@ plt.show()
 # I_G(\delta, D) = I_G(\delta, I) \prod_j D_{jj}^{-(\delta + \deg j)/2}. \tag{13.2}
 # $$
 #
-# We check that on the 4-cycle, whose constant has no closed form, against the Monte Carlo integral
-# of [notebook 9](09_gwishart.ipynb). The control forgets the edges' share of the Jacobian.
+# The same substitution in the density gives (13.1): $x$ has the law for $D = I$.
+#
+# We check (13.2) against the Monte Carlo integral of [notebook 9](09_gwishart.ipynb). The graph is
+# a 4-cycle, whose constant has no closed form, with a fifth node attached so that the degrees
+# differ. The control forgets the edges' share of the Jacobian.
 
 
 # %%
@@ -130,13 +135,14 @@ def log_scale_factor(G, df, diagonal):
     return -np.sum((df + G.sum(axis=0)) / 2 * np.log(diagonal))
 
 
-square, diagonal = small.cycle(4), np.array([0.2, 1.5, 7.0, 40.0])
+G = small.graph(5, [(0, 1), (1, 2), (2, 3), (3, 0), (3, 4)])
+diagonal = np.array([0.2, 1.5, 7.0, 40.0, 3.0])
 (scaled, error), (unit, unit_error) = (
-    log_normaliser(square, df, rate, seed=rng) for rate in (np.diag(diagonal), np.eye(4))
+    log_normaliser(G, df, rate, seed=rng) for rate in (np.diag(diagonal), np.eye(5))
 )
 se = np.hypot(error, unit_error)
-assert abs(scaled - unit - log_scale_factor(square, df, diagonal)) < LIMIT * se
-assert abs(scaled - unit - log_scale_factor(0 * square, df, diagonal)) > LIMIT * se
+assert abs(scaled - unit - log_scale_factor(G, df, diagonal)) < LIMIT * se
+assert abs(scaled - unit - log_scale_factor(0 * G, df, diagonal)) > LIMIT * se
 
 # %% [markdown]
 # ## The full conditional
@@ -153,9 +159,10 @@ assert abs(scaled - unit - log_scale_factor(0 * square, df, diagonal)) > LIMIT *
 # \end{aligned} \tag{13.3}
 # $$
 #
-# cut off below 0.1 as before. Its mean is close to $(\delta + \deg j) / (\sigma_j^2 K_{jj})$, which
-# is the value that makes (13.1) come out right. The rate moves to meet $K$, so the degree no longer
-# has to.
+# cut off below 0.1 as before. Without the prior's 0.5, 0.01 and floor, its mean would be
+# $(\delta + \deg j) / (\sigma_j^2 K_{jj})$, the value that puts $D_{jj} K_{jj}$ at the mean of
+# (13.1). So $D$ moves to meet $K$, and the degree need not. In the code, `v` holds the
+# $\sigma_j^2$.
 
 
 # %%
@@ -199,7 +206,8 @@ assert average([redraw_rate(K, degree, v, rng) for _ in range(10_000)]).distance
 # A Gibbs sampler now alternates two steps: redraw $\lambda$ by (13.3), and run any of our samplers
 # for one iteration at the new rate. The truth to compare with is the enumeration of the eight
 # graphs again, with each graph's evidence integrated over the three $\lambda_j$ on a grid. That
-# calculation does not use (13.2) or (13.3).
+# calculation does not use (13.2) or (13.3). We keep ten rows, so that the prior matters, and give
+# the columns different units, so that the $\sigma_j^2$ do.
 #
 # The control leaves the degree out of (13.3), as it would be if we had ignored the constant's
 # dependence on the graph.
@@ -218,7 +226,7 @@ def gibbs(scatter, n, v, draws, rng, use_degree=True):
     return K[20:], scales[20:]
 
 
-few = Y[:10]
+few = Y[:10] * [0.1, 1, 10]
 scatter, v = few.T @ few, np.mean(few**2, axis=0)
 truth = learned.edge_probabilities(scatter, len(few))
 ours = edge_frequencies(gibbs(scatter, len(few), v, 8000, rng)[0])
@@ -306,7 +314,7 @@ plt.show()
 # %% [markdown]
 # ## The conflict is gone
 #
-# Back to the chain of the opening. We fit it in seven sets of units, each with a seed of its own.
+# Back to the path of the opening. We fit it in seven sets of units, each with a seed of its own.
 # The dots should lie on the lines, which are the exact answer and know nothing of units.
 
 # %%
@@ -334,7 +342,7 @@ plt.show()
 # A probability of one half for each edge is as firm a statement as $D = I$. On 100 nodes it expects
 # 2,475 edges, give or take 35. `edge_prior="learned"` makes that probability unknown and uniform
 # between 0 and 1. It can be integrated out, and then every number of edges is equally likely
-# (Exercise 2). Each edge still has prior probability one half, so its Bayes factor is its posterior
+# (exercise 2). Each edge still has prior probability one half, so its Bayes factor is its posterior
 # odds.
 #
 # A fit with a fixed prior looks for both conflicts, and warns if it finds one. It compares the

@@ -42,7 +42,7 @@ CASES: dict[str, dict[str, Any]] = {
     "genes": {"transform": "rank", "edge_prior": 0.5, "draws": 1500, "warmup": 150},
     "stocks": {"transform": "rank", "edge_prior": 0.01, "draws": 1200, "warmup": 150},
     "simulated": {"edge_prior": DENSITY, "draws": 400, "warmup": 100},
-    "huge": {"edge_prior": MEAN_DEGREE / (MOST_NODES - 1), "draws": 25, "warmup": 15, "chains": 1},
+    "huge": {"edge_prior": MEAN_DEGREE / (MOST_NODES - 1), "draws": 24, "warmup": 12, "chains": 1},
     "simulated-auto": {"edge_prior": DENSITY, "draws": "auto", "warmup": "auto"},
     "stocks-auto": {"transform": "rank", "auto": True, "time_limit": 3600},
     "khan200-auto": {"auto": True},

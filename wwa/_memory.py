@@ -88,7 +88,7 @@ def _free_on_machine(root: Path) -> float:
 def _free_in_groups(root: Path) -> Iterator[int]:
     """What is left under each limit of a container or a batch job. Those of the groups above the
     process's own count too, and a container may see its group at the top, whatever its name."""
-    own = {}
+    own: dict[str, Path] = {}
     with suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)

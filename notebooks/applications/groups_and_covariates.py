@@ -21,8 +21,9 @@ run = {"draws": 600, "chains": 2, "edge_prior": 0.25, "seed": 1, "progress": Fal
 # %% [markdown]
 # ## A trial with two arms
 #
-# Eight symptoms form a cycle of weak edges. Treatment cuts one strong edge and adds another. Three
-# symptoms rise with age, and two are rated higher at one of the sites.
+# Eight symptoms form a cycle whose edges are weak, but for sleep–fatigue. Treatment cuts that
+# strong edge and adds another, worry–pain. Three symptoms rise with age, and two are rated higher
+# at one of the sites.
 
 # %%
 names = ["sleep", "fatigue", "focus", "worry", "mood", "appetite", "pain", "tension"]
@@ -42,8 +43,9 @@ table.loc[table.site == "west", ["focus", "appetite"]] += 1.5
 # %% [markdown]
 # ## Covariates
 #
-# Take the control arm first. Left out, a covariate ties together all that it acts on. Some of
-# their neighbours are joined too, since they help to tell its effect from the rest.
+# Take the control arm first. Left out, a covariate ties together all that it acts on. Some of their
+# neighbours are joined too, since they help to tell its effect from the rest. The figure numbers
+# the symptoms from 0, in the order of `names`.
 
 # %%
 control = table[table.arm == "control"]
@@ -58,7 +60,8 @@ assert false[0] > 3 > 1.5 > false[1]
 
 # %% [markdown]
 # The coefficients are in the table's units: for a year of age, and for a site against the first.
-# These are the ones whose 99% interval excludes zero.
+# These are the ones whose 99% interval excludes zero. The true effects are 0.06 and 1.5; this
+# sample happens to overstate the second.
 
 # %% tags=["nbval-ignore-output"]
 effects = adjusted.coefficients(level=0.99)
@@ -97,12 +100,13 @@ ax.legend(loc="lower right")
 plt.show()
 
 # %% [markdown]
-# Both real differences stand out. Some others just miss zero, as is bound to happen among 28
+# Both real differences stand out. A few false ones narrowly exclude zero too, as is likely among 28
 # intervals that are not adjusted for their number.
 #
-# One strong edge has replaced another, so in truth the overall strength is the same. But the weak
-# edges of this sample happen to be weaker under treatment, and the sum adds up their errors: here
-# it raises a false alarm. The tests count how often that happens.
+# One strong edge has replaced another, so in truth the overall strength, the sum of the absolute
+# partial correlations, is the same. But the weak edges of this sample happen to be weaker under
+# treatment, and the sum adds up their errors: here it raises a false alarm. The tests count how
+# often that happens.
 
 # %% tags=["nbval-ignore-output"]
 apart.strength().round(2)

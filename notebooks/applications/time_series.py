@@ -27,8 +27,9 @@ run = {"draws": 600, "chains": 2, "edge_prior": 0.25, "seed": 1, "progress": Fal
 # y_{st} = a_s + y_{s,t-1} B + e_{st}, \qquad e_{st} \sim N(0, K^{-1}).
 # $$
 #
-# $B_{kj}$ is the effect of yesterday's variable $k$ on today's $j$. The graph is that of $K$, the
-# precision of the *innovations* $e$. One answer in twenty is missing.
+# The row $a_s$ sets the person's own level, and $B_{kj}$ is the effect of yesterday's variable $k$
+# on today's $j$. The graph is that of $K$, the precision of the *innovations* $e$. One answer in
+# twenty is missing.
 
 # %%
 names = ["stress", "sleep", "energy", "exercise", "mood", "company"]
@@ -81,9 +82,9 @@ posterior.plot_lags(axes[1])
 plt.show()
 
 # %% [markdown]
-# An arrow says that a variable helps to predict another, which is less than causing it. Each
-# lagged effect has a probability that it exists, and an estimate that counts it as zero where it
-# does not.
+# An arrow says that a variable helps to predict another, which is less than causing it. Each lagged
+# effect has a probability that it exists, and an estimate that counts it as zero where it does not.
+# A weak false arrow can pass one half by chance: compare with the column `truth`.
 
 # %% tags=["nbval-ignore-output"]
 effects = posterior.coefficients().assign(truth=B.ravel())
@@ -125,6 +126,6 @@ plt.show()
 assert own.upper.iloc[0] < B[0, 0] - 0.15 and abs(own.estimate.iloc[-1] - B[0, 0]) < 0.06
 
 # %% [markdown]
-# The bias passes a standard error about when there are more people than days for each, and
-# `wwa.fit` then warns. [Analyses](../../docs/analyses.md#time) has the rules for gaps and first
-# rows, and [Larger models](../../docs/models.md#covariates-and-lags) the sampler.
+# For a small $b$, the bias passes a standard error about when there are more people than days for
+# each, and `wwa.fit` then warns. [Analyses](../../docs/analyses.md#time) has the rules for gaps and
+# first rows, and [Larger models](../../docs/models.md#covariates-and-lags) the sampler.

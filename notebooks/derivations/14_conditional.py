@@ -2,8 +2,8 @@
 # # 14. Can a chain tell us more than its draws?
 #
 # So far an edge's probability has been the share of the draws that hold it. An edge that is never
-# drawn then gets the probability 0 and the Bayes factor 0, however short the run. In a sparse graph
-# that happens to most pairs.
+# drawn then gets the probability 0 and the Bayes factor 0, though the run may just have been too
+# short. In a sparse graph that happens to most pairs.
 #
 # Yet each visit of the [nodewise move](11_nodewise.ipynb) computes a probability for its edge,
 # tosses a coin, and forgets the probability. Averaging these is far less noisy than counting the
@@ -69,9 +69,9 @@ def edges(S):
 print(f"true probabilities: {truth[0]:.3f} and {truth[1]:.3f}")
 
 # %% [markdown]
-# Write $X$ for the edge before the move, 1 if present and 0 if not. Its visit leaves it as
-# $\tilde X$, which is 1 with a probability that we call $\zeta$. By (11.3), for the neighbourhood
-# $S$ that the walk has reached, less node $i$,
+# Write $X$ for the edge $(i, j)$ before the move, 1 if present and 0 if not. Its visit leaves it as
+# $\tilde X$, which is 1 with a probability that we call $\zeta$. Let $S$ be the neighbourhood that
+# the walk has reached, less node $i$, and $S + i$ the same with it. By (11.3),
 #
 # $$
 # \frac{\zeta}{1 - \zeta}
@@ -139,10 +139,10 @@ X, X_tilde = edges(S), edges(proposed)
 # U = \zeta + (\beta \alpha - 1)(\tilde X - X), \qquad \mathbb E\, U = \mathbb E\, X. \tag{14.2}
 # $$
 #
-# With $\beta = 0$ the coin's noise is all back. But choose $\beta$ as one over the mean $\alpha$
-# of a flip, and the first bracket is small wherever $\alpha$ is typical. With a perfect exchange
-# step, $\alpha = \beta = 1$ and $U$ is $\zeta$ itself. The correction is zero unless the visit
-# flipped, so it costs next to nothing.
+# With $\beta = 0$ this is $X$ plus the coin's noise, which is worse than counting. But choose
+# $\beta$ as one over the mean $\alpha$ of a flip, and the first bracket is small wherever $\alpha$
+# is typical. With a perfect exchange step, $\alpha = \beta = 1$ and $U$ is $\zeta$ itself. The
+# correction is zero unless the visit flipped, so it costs next to nothing.
 
 
 # %%
@@ -187,8 +187,8 @@ print(f"variance of a count: {X.var(axis=0).mean():.2f}, of U: {U.var(axis=0).me
 # $U$. It learns $\beta$ in warm-up and then freezes it. Three details remain.
 #
 # - **Rare flips.** For a pair that flips a handful of times the correction is all noise, and could
-#   make a small probability negative. Below 30 flips the package reports the plain mean of $\zeta$.
-#   A longer run passes that mark, so the estimate still converges to the truth.
+#   make a small probability negative. Below 30 flips the package reports the plain mean of $\zeta$,
+#   with its bias. A longer run passes that mark, so the estimate still converges to the truth.
 # - **Odds near 0 and infinity.** The package keeps $1 - \zeta$ to full precision too, so every
 #   Bayes factor is finite and not zero. But the mean of a tiny $\zeta$ is ruled by rare states that
 #   a run may miss. Such a factor is only an order of magnitude, and `summary()` marks it as rough.
@@ -265,11 +265,13 @@ for ax, code in zip(axes, [1, 0, 3, 2], strict=True):
 plt.show()
 
 # %% [markdown]
-# A *swap* jumps the gap. Drop a neighbour $a$, chosen uniformly. Then draw its replacement $i$
-# among all the non-neighbours, $a$ included, in proportion to the odds (14.1) that each has in
-# $S - a$. The way back starts from the same $S - a$, so it has the same candidates and the same
-# sum of odds. The degree has not changed either. All that is left of the ratio of proposals is the
-# ratio of the two odds, which is (11.4) for one removal and one addition. So (11.6) applies:
+# A *swap* jumps the gap. Drop a neighbour $a$ from the current neighbourhood $S$, chosen uniformly.
+# Then draw its replacement $i$ among all the non-neighbours, $a$ included, in proportion to the
+# odds (14.1) that each has in $S - a$. The way back starts from the same $S - a$, so it has the
+# same candidates and the same sum of odds. The degree has not changed either. All that is left of
+# the ratio of proposals is the ratio of the two odds, which is (11.4) for one removal and one
+# addition. So (11.6) applies, with $\hat r_a$ and $\hat r_i$ the guesses for adding $a$ and $i$ to
+# $S - a$:
 #
 # $$
 # R_2 = \frac{m(S; K^0, D)}{m(S - a + i; K^0, D)}\; \frac{\hat r_a}{\hat r_i}. \tag{14.3}
@@ -327,9 +329,10 @@ plt.show()
 #
 # ## What comes next
 #
-# This ends the derivations. One kind of slowness is left: a group of edges that make sense only
-# together, as between two sets of nearly collinear columns. No move here changes them at once, and
-# a fit's verdict names them when its chains disagree.
+# This ends the derivations. Two kinds of slowness are left. One is an edge that strong correlations
+# hold in place, but that closes no triangle. The other is a group of edges that make sense only
+# together, as between two sets of nearly collinear columns; no move here changes them at once. A
+# fit's verdict names such edges when its chains disagree.
 #
 # ## Exercises
 #

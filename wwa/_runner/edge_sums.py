@@ -45,9 +45,9 @@ def _shift(block: NDArray, conditionals: NDArray, shift: NDArray) -> None:
             for i in range(top, top + rows):
                 K_i, row, column = block[t, i], odds[i], columns[i - top]
                 for offset in range(p - 1 - i):
-                    j = np.uint64(i + 1 + offset)
-                    a, b = min(np.float64(row[j]), 1e100), min(np.float64(column[j]), 1e100)
-                    above = -(2 + a + b) if K_i[j] != 0.0 else a + b + 2 * a * b
+                    k = np.uint64(i + 1 + offset)
+                    a, b = min(np.float64(row[k]), 1e100), min(np.float64(column[k]), 1e100)
+                    above = -(2 + a + b) if K_i[k] != 0.0 else a + b + 2 * a * b
                     shift[np.uint64(first + offset)] += above / (2 * (1 + a) * (1 + b))
                 first += p - 1 - i
 

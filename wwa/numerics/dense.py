@@ -11,8 +11,9 @@ from numpy import ndarray
 from wwa.numerics.jit import kernel
 from wwa.numerics.simd import LANES, fma, load, pick, store
 
-MAX_DELAY = 96
-"""The most rank-one updates that a covariance matrix holds back between moves."""
+MAX_DELAY = 48
+"""The most rank-one updates that a covariance matrix holds back between moves. Every read of Σ
+goes through them, and more would fall out of the cache on a large graph."""
 
 
 def padded(p: int) -> int:

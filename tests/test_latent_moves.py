@@ -78,7 +78,7 @@ def test_imputed_cells_follow_the_conditional_normal():
     patterns = np.array([[0, 0, 1, 0, 0], [1, 0, 1, 1, 0], [0, 1, 1, 1, 0], [1] * 5], bool)
     missing = np.repeat(patterns, 3000, axis=0)
     rows = np.tile(row, (len(missing), 1))
-    impute(rows, missing, mean, np.linalg.inv(covariance).copy(), zeros(5, 5), rng)
+    impute(rows, missing, mean, np.linalg.inv(covariance).copy(), zeros(8, 5), rng)
     for M, draws in zip(patterns, np.split(rows, len(patterns)), strict=True):
         assert np.all(draws[:, ~M] == row[~M])
         slopes = covariance[M][:, ~M] @ np.linalg.inv(covariance[~M][:, ~M])

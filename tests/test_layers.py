@@ -1,6 +1,7 @@
 """Imports in the package point one way, and the lower layers stay free of heavy libraries."""
 
 import ast
+import re
 from importlib.util import resolve_name
 
 import pytest
@@ -76,3 +77,11 @@ def test_libraries_stay_in_their_layer(module):
     assert not libraries & {"lab", "support"}
     if HEIGHT[part_of(module)] <= HEIGHT["models"]:
         assert not libraries & {"matplotlib", "mpi4py", "pandas", "tqdm", "xarray"}
+
+
+def test_the_core_links_to_derivations_that_exist():
+    texts = {module: (ROOT / module).read_text(encoding="utf-8") for module in MODULES}
+    links = {m: re.findall(r"notebooks/derivations/\w+", text) for m, text in texts.items()}
+    assert all((ROOT / f"{link}.ipynb").exists() for found in links.values() for link in found)
+    unlinked = {m.stem for m in MODULES if part_of(m) in ("gwishart", "samplers") and not links[m]}
+    assert unlinked == {"__init__", "base", "state", "cl", "cliques"}  # CL has no derivation

@@ -91,8 +91,8 @@ def _free_in_groups(root: Path) -> Iterator[int]:
     own: dict[str, Path] = {}
     with suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            own |= dict.fromkeys(controllers.split(","), Path(group.lstrip("/")))
+            _, controllers, place = line.split(":", 2)
+            own |= dict.fromkeys(controllers.split(","), Path(place.lstrip("/")))
     for controller, limit, used, caches in _CONTROL_GROUPS:
         group = own.get(controller, Path())
         for part in (group, *group.parents):

@@ -17,6 +17,7 @@ def complete(W: ndarray, graph: Graph, sweeps: int, work: Workspace) -> bool:
 
     W stays positive definite and keeps its entries on G, so it can stand for the rate of a
     G-Wishart after any number of sweeps. Returns whether it has converged.
+    Derived in notebooks/derivations/09_gwishart.ipynb.
     """
     p, members, U = len(graph.degree), work.members, work.square
     beta, column, inverse_root = work.x, work.column, work.tall[0]

@@ -64,6 +64,7 @@ def atom_tree(graph: Graph) -> tuple[ndarray, ndarray, ndarray]:
 
     Its first own[k] nodes are in no later atom. The others are the clique that joins it to
     the later atoms, so read backwards the atoms are in a perfect order.
+    Derived in notebooks/derivations/09_gwishart.ipynb.
     """
     p, words = graph.bits.shape
     order, opens, earlier = _triangulate(graph)

@@ -48,6 +48,8 @@ def sample_gwishart(
     The graph is cut into prime parts. A complete part takes a plain Wishart draw, so every
     method is exact on a decomposable graph.
 
+    Derived in notebooks/derivations/09_gwishart.ipynb.
+
     Args:
         graph: A p×p adjacency matrix.
         df: δ > 2. The density is proportional to det(K)^(δ/2 − 1) exp(−tr(KD)/2).

@@ -21,7 +21,10 @@ from wwa.numerics.simd import LANES, load, store
 def log_bayes_factor(
     Sigma_ii: float, Sigma_jj: float, Sigma_ij: float, K_ij: float, D_ij: float, D_jj: float
 ) -> float:
-    """log N, the conditional Bayes factor in favour of the edge. NaN if Σ has broken down."""
+    """log N, the conditional Bayes factor in favour of the edge. NaN if Σ has broken down.
+
+    Derived in notebooks/derivations/02_cholesky.ipynb.
+    """
     Delta = Sigma_ii * Sigma_jj - Sigma_ij**2
     s, c = Sigma_jj / Delta, K_ij + Sigma_ij / Delta
     return (np.log(2 * math.pi * s / D_jj) + D_jj * (s * D_ij / D_jj - c) ** 2 / s) / 2
@@ -29,7 +32,10 @@ def log_bayes_factor(
 
 @kernel
 def edge_evidence(K: ndarray, cov: Covariance, rate: ndarray, i: int, j: int) -> float:
-    """log N at the current K."""
+    """log N at the current K.
+
+    Derived in notebooks/derivations/07_informed_proposal.ipynb.
+    """
     block = entry(cov, i, i), entry(cov, j, j), entry(cov, j, i)
     return log_bayes_factor(block[0], block[1], block[2], K[j, i], rate[j, i], rate[j, j])
 
@@ -38,7 +44,10 @@ def edge_evidence(K: ndarray, cov: Covariance, rate: ndarray, i: int, j: int) ->
 def redraw_edge(
     K: ndarray, cov: Covariance, law: Law, i: int, j: int, present: bool, rng: Generator
 ) -> None:
-    """Redraw Φ_{p−1,p} and Φ_pp for a graph with or without the edge: K_ij and K_jj change."""
+    """Redraw Φ_{p−1,p} and Φ_pp for a graph with or without the edge: K_ij and K_jj change.
+
+    Derived in notebooks/derivations/03_last_pivot.ipynb.
+    """
     p = len(K)
     old, new = cov.vectors[cov.held[0]], cov.vectors[cov.held[0] + 1]
     read_row(cov, j, old, p)
@@ -64,7 +73,10 @@ def redraw_edge(
 
 
 def squared_chi_means(df: float, p: int) -> ndarray:
-    """(E χ_{δ+d})² for d = 0, ..., p + 1. The paper's r̂ is 1 / √(2π × entry d)."""
+    """(E χ_{δ+d})² for d = 0, ..., p + 1. The paper's r̂ is 1 / √(2π × entry d).
+
+    Derived in notebooks/derivations/06_approximation.ipynb.
+    """
     logs = [math.lgamma((df + d + 1) / 2) - math.lgamma((df + d) / 2) for d in range(p + 2)]
     return 2 * np.exp(2 * np.array(logs))
 
@@ -75,8 +87,16 @@ def approximate(graph: Graph, table: ndarray, kappa: float, i: int, j: int) -> t
 
     The table is read at d + κ (deg_i − d)(deg_j − d), for d common neighbours: the second term
     stands for the longer paths from i to j.
+    Derived in notebooks/derivations/06_approximation.ipynb.
     """
-    common = count_common(graph.bits[i], graph.bits[j])
+    return approximate_given(graph, table, kappa, i, j, count_common(graph.bits[i], graph.bits[j]))
+
+
+@kernel
+def approximate_given(
+    graph: Graph, table: ndarray, kappa: float, i: int, j: int, common: int
+) -> tuple[float, float]:
+    """`approximate`, for a caller that knows the number of common neighbours."""
     shared = common + contains(graph.bits[j], i)
     others = (graph.degree[i] - shared) * (graph.degree[j] - shared)
     place = min(common + kappa * others, len(table) - 2)

@@ -31,6 +31,7 @@ def redraw_node(
     The other entries of the column are left in the workspace's `column`, in the order of its
     members: j, then j's neighbours S. With j first, the rest of the Cholesky factor of Σ on the
     members is the factor of C_SS, where C = (K without row and column j)⁻¹.
+    Derived in notebooks/derivations/09_gwishart.ipynb.
     """
     members, U, k, p = work.members, work.square, work.column, len(graph.degree)
     members[0] = j
@@ -95,6 +96,7 @@ def add_wishart(K: ndarray, law: Law, n: int, fixed: int, work: Workspace, rng: 
 
     X = R⁻¹Ψ, where D = RᵀR and Ψ is Bartlett's factor. It stays in `wishart_root`. The
     last `fixed` entries of its last column are not drawn, but kept as they stand there.
+    Derived in notebooks/derivations/09_gwishart.ipynb.
     """
     x, R, X = work.x, work.rate_root, work.wishart_root
     gather(R, law.rate, work.members, n)
@@ -119,6 +121,7 @@ def update_clique(
     """Redraw K on the clique Q of the workspace's n members: (Σ_QQ)⁻¹ is Wishart given the rest.
 
     `fixed` is 0 for a plain Gibbs update; see `add_wishart`.
+    Derived in notebooks/derivations/09_gwishart.ipynb.
     """
     x, U, X, held = work.x, work.square, work.wishart_root, cov.held[0]
     read_block(cov, work.members, n, U, work.tall)

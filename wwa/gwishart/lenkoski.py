@@ -24,6 +24,7 @@ def add_atom(K: ndarray, part: ndarray, nodes: ndarray, n: int, own: int, work: 
 
     That is the first `own` rows of its Cholesky factor. The rest of the factor describes the
     separator, which a later atom supplies.
+    Derived in notebooks/derivations/09_gwishart.ipynb.
     """
     U = work.square
     for a in range(n):
@@ -61,7 +62,10 @@ def _draw_part(
 def draw_lenkoski(
     K: ndarray, graph: Graph, law: Law, decompose: bool, work: Workspace, rng: Generator
 ) -> bool:
-    """Overwrite K with a draw, atom by atom or in one piece. False if the iteration fails."""
+    """Overwrite K with a draw, atom by atom or in one piece. False if the iteration fails.
+
+    Derived in notebooks/derivations/09_gwishart.ipynb.
+    """
     p = len(K)
     if decompose:
         nodes, sizes, own = atom_tree(graph)

@@ -62,7 +62,10 @@ def pivot_row(cov: Covariance, swept: Sweep, i: int, done: int, work: Workspace)
 
 @kernel
 def pivot(swept: Sweep, i: int, done: int, p: int) -> None:
-    """Move node i into or out of the swept set, after `pivot_row`."""
+    """Move node i into or out of the swept set, after `pivot_row`.
+
+    Derived in notebooks/derivations/11_nodewise.ipynb.
+    """
     schur, residual, outside, inverses, pivots = swept
     inverse = inverses[done] = 1 / schur[i]
     row, step = pivots[done], -residual[i] * inverse
@@ -80,7 +83,10 @@ def pivot(swept: Sweep, i: int, done: int, p: int) -> None:
 def sweep(
     cov: Covariance, swept: Sweep, graph: Graph, rate: ndarray, j: int, work: Workspace
 ) -> bool:
-    """Sweep Σ on j and its neighbours, one pivot each. False if Σ has broken down."""
+    """Sweep Σ on j and its neighbours, one pivot each. False if Σ has broken down.
+
+    Derived in notebooks/derivations/11_nodewise.ipynb.
+    """
     read_diagonal(cov, swept.schur)
     for k in range(0, cov.p, LANES):
         store(swept.residual, k, load(rate[j], k))
@@ -101,6 +107,7 @@ def log_weight(block: ndarray, b: ndarray, n: int, work: Workspace) -> float:
 
     The workspace's n members are ascending places in `block`, a part of Σ, and in `b`. Place 0
     is j, and the others are S.
+    Derived in notebooks/derivations/11_nodewise.ipynb.
     """
     U, x = work.square, work.x
     gather(U, block, work.members, n)

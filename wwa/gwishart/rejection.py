@@ -83,6 +83,7 @@ def plan(
 
     Other components, and trees that hang from the rest, are left out. Returns the number of
     rows and the work done, which exceeds the allowance if the layout was abandoned.
+    Derived in notebooks/derivations/09_gwishart.ipynb.
     """
     left, kept, columns = factor.filled[-2], factor.filled[-1], factor.columns
     keys, p, words = factor.table[KEY], len(graph.degree), len(left)
@@ -161,6 +162,7 @@ def draw(
     """Run trials until one is accepted. Returns the work done, above the allowance on failure.
 
     Each trial draws what it may spend first, and stops once that is gone.
+    Derived in notebooks/derivations/09_gwishart.ipynb.
     """
     starts, columns, spent = factor.table[START], factor.columns, 0.0
     while spent <= allowance:

@@ -46,6 +46,7 @@ def scan_row(
 
     `diagonal` is Σ's. `factors` has the prior odds × r̂ of each pair in its lower triangle,
     negated where the edge is present, and zero where the pair cannot change.
+    Derived in notebooks/derivations/07_informed_proposal.ipynb.
     """
     read_row(cov, j, out, j)
     Sigma_jj, D_jj = diagonal[j], rate[j, j]

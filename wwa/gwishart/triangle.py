@@ -32,7 +32,10 @@ def choose_pair(graph: Graph, w: int, work: Workspace, rng: Generator) -> tuple[
 def choose_clique(
     graph: Graph, rate: ndarray, w: int, i: int, j: int, work: Workspace, rng: Generator
 ) -> int:
-    """Make Q, with w in W, the workspace's members. The choice ignores K and the edge itself."""
+    """Make Q, with w in W, the workspace's members. The choice ignores K and the edge itself.
+
+    Derived in notebooks/derivations/12_triangles.ipynb.
+    """
     members, bits, end = work.members, graph.bits, 1
     members[0] = w
     for k in range(bits.shape[1]):
@@ -53,7 +56,10 @@ def _last_block(U: ndarray, n: int) -> tuple[float, float, float]:
 def clique_evidence(
     K: ndarray, cov: Covariance, rate: ndarray, n: int, work: Workspace
 ) -> tuple[float, float, float]:
-    """The log Bayes factor for the edge between the last two of n members, and its s and c."""
+    """The log Bayes factor for the edge between the last two of n members, and its s and c.
+
+    Derived in notebooks/derivations/12_triangles.ipynb.
+    """
     U, members = work.square, work.members
     gather(U, rate, members, n)
     sound = cholesky(U, n)
@@ -78,7 +84,10 @@ def redraw_clique(
     work: Workspace,
     rng: Generator,
 ) -> bool:
-    """Redraw K on Q given A_ii = s and, if the edge is absent, A_ij = −c."""
+    """Redraw K on Q given A_ii = s and, if the edge is absent, A_ij = −c.
+
+    Derived in notebooks/derivations/12_triangles.ipynb.
+    """
     X, j, i = work.wishart_root, work.members[n - 2], work.members[n - 1]
     X[n - 1, n - 1], X[n - 2, n - 1] = math.sqrt(s), -c / math.sqrt(s)
     sound = update_clique(K, cov, law, n, 1 if present else 2, work, rng)

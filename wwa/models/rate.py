@@ -11,7 +11,7 @@ from wwa.numerics.jit import compiled, kernel
 from wwa.samplers import State
 
 SHAPE, RATE, FLOOR = 0.5, 0.01, 0.1
-"""d_j ~ Gamma(SHAPE, RATE) above FLOOR, which keeps collinear data proper."""
+"""d_j ~ Gamma(SHAPE, RATE) above FLOOR, which keeps collinear data proper. The book has λ_j."""
 
 
 class LearnedRate(Model):
@@ -46,7 +46,10 @@ class LearnedRate(Model):
 def redraw_rate(
     d: ndarray, variance: ndarray, K: ndarray, degree: ndarray, df: float, rng: Generator
 ) -> None:
-    """The full conditional of d. I_G(δ, D) factorises, so it holds no intractable constant."""
+    """The full conditional of d. I_G(δ, D) factorises, so it holds no intractable constant.
+
+    Derived in notebooks/derivations/13_learned_rate.ipynb.
+    """
     for j in range(len(d)):
         rate = RATE + variance[j] * K[j, j] / 2
         d[j] = draw_gamma_above(SHAPE + (df + degree[j]) / 2, FLOOR * rate, rng) / rate

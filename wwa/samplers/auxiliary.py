@@ -130,6 +130,7 @@ def draw_auxiliary(
     """Draw K⁰ under the chain's graph, which holds the proposal. Call `conclude` afterwards.
 
     Leaves Σ⁰ on the n targets in `block`. Returns K⁰ on the last flipped pair, or NaN on failure.
+    Derived in notebooks/derivations/05_exchange.ipynb.
     """
     aux, ledger = chain.auxiliary, chain.ledger
     i, j = aux.targets[flips], aux.targets[0]
@@ -171,7 +172,10 @@ def conclude(chain: Chain, flips: int, log_ratio: float, accepted: bool) -> None
 def auxiliary_evidence(
     chain: Chain, i: int, j: int, rng: Generator, lenkoski: bool | None
 ) -> float:
-    """log N⁰ of a prior draw under the chain's graph, in which (i, j) has just been flipped."""
+    """log N⁰ of a prior draw under the chain's graph, in which (i, j) has just been flipped.
+
+    Derived in notebooks/derivations/05_exchange.ipynb.
+    """
     aux = chain.auxiliary
     aux.targets[0], aux.targets[1] = j, i
     K_ij, block = draw_auxiliary(chain, 2, 1, rng, lenkoski), aux.block

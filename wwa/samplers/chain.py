@@ -114,7 +114,10 @@ def log_prior_odds(chain: Chain, i: int, j: int) -> float:
 
 @kernel
 def log_odds(chain: Chain, i: int, j: int) -> float:
-    """The same, times the conditional Bayes factor N."""
+    """The same, times the conditional Bayes factor N.
+
+    Derived in notebooks/derivations/02_cholesky.ipynb.
+    """
     return log_prior_odds(chain, i, j) + edge_evidence(chain.K, chain.cov, chain.rate, i, j)
 
 
@@ -122,14 +125,20 @@ def log_odds(chain: Chain, i: int, j: int) -> float:
 def log_approximation(
     graph: Graph, table: ndarray, kappa: float, i: int, j: int
 ) -> tuple[float, float]:
-    """log r̂ for adding the edge, at unit scale, and its derivative in κ."""
+    """log r̂ for adding the edge, at unit scale, and its derivative in κ.
+
+    Derived in notebooks/derivations/06_approximation.ipynb.
+    """
     v, slope = approximate(graph, table, kappa, i, j)
     return -math.log(2 * math.pi * v) / 2, -slope / (2 * v)
 
 
 @kernel
 def learn(ledger: Any, log_ratio: float, slope: float) -> None:
-    """In warm-up, note an exchange step's log ratio, and its derivative in κ."""
+    """In warm-up, note an exchange step's log ratio, and its derivative in κ.
+
+    Derived in notebooks/derivations/06_approximation.ipynb.
+    """
     if ledger.iteration < ledger.warmup and math.isfinite(log_ratio):
         ledger.evidence += slope * log_ratio
         ledger.information += slope * slope
@@ -148,6 +157,7 @@ def refresh_precision(chain: Chain, rng: Generator, lenkoski: bool | None) -> No
     """Redraw K given G: by a Gibbs sweep, which is exactly invariant, or as the paper does.
 
     `lenkoski` is True or None, so that the compiler drops the branch that is not needed.
+    Derived in notebooks/derivations/10_algorithm.ipynb.
     """
     law, K, work = Law(chain.ledger.df_post, chain.rate), chain.K, chain.work
     if lenkoski is not None:

@@ -51,6 +51,8 @@ def next_pair(chain: Chain, edge_updates: int, turn: int, rng: Generator) -> tup
 class DCBF(Sampler):
     """The exchange algorithm on one edge at a time, with K redrawn for each: WWA's baseline.
 
+    Derived in notebooks/derivations/05_exchange.ipynb.
+
     Args:
         edge_updates: Random pairs in an iteration, None for p as in the paper's experiments,
             or "all" for every pair in turn.

@@ -56,6 +56,8 @@ class Nodewise(Sampler):
     bulk of the posterior from any start, and then tunes κ, the size of a move and the number of
     swaps. It gives conditionals (`State.ask_conditionals`).
 
+    Derived in notebooks/derivations/11_nodewise.ipynb.
+
     Args:
         gwishart: How the auxiliary draws are made: "auto", "exact", "gibbs" or "lenkoski".
     """
@@ -90,6 +92,7 @@ def _iterate(
     for turn in range(iterations):
         approaching = ledger.iteration < min(ledger.warmup // 4, _LONGEST_APPROACH)
         learning = ledger.iteration < ledger.warmup and not approaching
+        noting = turn < len(conditionals)
         before = ledger.promoted, ledger.accepted, ledger.flips
         theta = min((memory.flips[0] + 10) / (memory.flips[1] + 10), _LARGEST_THETA)
         for j in range(len(K)):
@@ -104,9 +107,9 @@ def _iterate(
                 memory.trials[0, j] += learning
                 memory.trials[1, j] += learning * alpha
 
-            move = propose(chain, j, walk, rng) if sound else _STAY  # step 1
+            move = propose(chain, j, walk, noting, rng) if sound else _STAY  # step 1
             accepted, alpha = _judge(chain, move, approaching, rng, lenkoski)  # step 2
-            if turn < len(conditionals):
+            if noting:
                 write_odds(walk, conditionals[turn, 0, j])
                 write_corrections(chain, move[0], theta * alpha, conditionals[turn, 1, j])
             _apply(chain, j, move[0], accepted)
@@ -160,7 +163,10 @@ def _apply(chain: Chain, j: int, flips: int, accepted: bool) -> None:
 
 @kernel
 def _exchange(chain: Chain, flips: int, rng: Generator, lenkoski: bool | None) -> float:
-    """log m(S; K⁰, D) / m(S̃; K⁰, D), for one draw K⁰ from the prior under the proposed graph."""
+    """log m(S; K⁰, D) / m(S̃; K⁰, D), for one draw K⁰ from the prior under the proposed graph.
+
+    Derived in notebooks/derivations/11_nodewise.ipynb.
+    """
     aux, graph, work = chain.auxiliary, chain.graph, chain.work
     targets, j, n = aux.targets, aux.targets[0], flips + 1
     b, flipped = work.column, work.marks
@@ -196,7 +202,10 @@ def _flip_triangle(
     chain: Chain, w: int, kept: ndarray, rng: Generator, lenkoski: bool | None
 ) -> None:
     """Flip an edge between two neighbours of w by delayed acceptance, with K integrated out on a
-    clique around them. This frees edges that strong correlations with w would hold in place."""
+    clique around them. This frees edges that strong correlations with w would hold in place.
+
+    Derived in notebooks/derivations/12_triangles.ipynb.
+    """
     graph, prior, work, ledger = chain.graph, chain.prior, chain.work, chain.ledger
     i, j = choose_pair(graph, w, work, rng)
     if not contains(prior.free[j], i):

@@ -130,7 +130,10 @@ def weigh_row(chain: Chain, proposal: Proposal, terms: Terms, j: int) -> float:
 
 @kernel
 def scan(chain: Chain, proposal: Proposal, sums: ndarray) -> None:
-    """Sum g(R̂) q over each row of pairs or, with a block, find it for each pair of the block."""
+    """Sum g(R̂) q over each row of pairs or, with a block, find it for each pair of the block.
+
+    Derived in notebooks/derivations/07_informed_proposal.ipynb.
+    """
     terms, pairs = scan_terms(chain, proposal.barker), proposal.pairs
     if proposal.block:
         for a in range(proposal.block):
@@ -183,7 +186,10 @@ def _pick(weights: ndarray, n: int, target: float) -> int:
 
 @kernel
 def propose(chain: Chain, proposal: Proposal, rng: Generator) -> tuple[int, int, float]:
-    """Draw a pair i < j, and return it with its probability. That is 0 if there is no move."""
+    """Draw a pair i < j, and return it with its probability. That is 0 if there is no move.
+
+    Derived in notebooks/derivations/07_informed_proposal.ipynb.
+    """
     terms, pairs = scan_terms(chain, proposal.barker), proposal.pairs
     if not proposal.informed:
         adding = terms.remove == 0 or (terms.add > 0 and rng.random() < 0.5)
@@ -213,7 +219,10 @@ def propose(chain: Chain, proposal: Proposal, rng: Generator) -> tuple[int, int,
 
 @kernel
 def reverse_probability(chain: Chain, proposal: Proposal, i: int, j: int) -> float:
-    """The probability of proposing (i, j) from the chain's state, which holds the proposal."""
+    """The probability of proposing (i, j) from the chain's state, which holds the proposal.
+
+    Derived in notebooks/derivations/04_reversible_jump.ipynb.
+    """
     terms, sums = scan_terms(chain, proposal.barker), proposal.sums[1]
     if not proposal.informed:
         return terms.remove if contains(chain.graph.bits[j], i) else terms.add

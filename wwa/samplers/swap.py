@@ -26,6 +26,7 @@ def propose_swap(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int,
     """Drop a random neighbour a, and draw its replacement b, which may be a, by its odds.
 
     Every test is the same for the way back. The result is as from `walk.propose`.
+    Derived in notebooks/derivations/14_conditional.ipynb.
     """
     graph, work, swept, nothing = chain.graph, chain.work, walk.swept, (0, 0.0, 0.0)
     degree = list_nodes(graph.bits[j], work.members, 0)

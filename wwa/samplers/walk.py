@@ -11,10 +11,10 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from wwa.gwishart.edge import approximate
+from wwa.gwishart.edge import approximate_given
 from wwa.gwishart.neighbourhood import Sweep, new_sweep, pivot, pivot_row, sweep
 from wwa.numerics.dense import zeros
-from wwa.numerics.graph import contains, flip
+from wwa.numerics.graph import contains, count_common, flip
 from wwa.numerics.jit import kernel
 from wwa.numerics.simd import LANES, exp, if_positive, load, sqrt, store
 from wwa.samplers.chain import Chain, fail
@@ -27,6 +27,7 @@ class Walk(NamedTuple):
 
     swept: Sweep
     order: ndarray  # of the visits
+    near: ndarray  # bits: a node that is not among them has no neighbour in common with j
     prior: ndarray  # prior odds × the scale of r̂
     ratio: ndarray
     power: ndarray
@@ -35,7 +36,14 @@ class Walk(NamedTuple):
 
 def new_walk(p: int) -> Walk:
     """Scratch memory for p nodes."""
-    return Walk(new_sweep(p), np.zeros(p, np.uint32), *zeros(4, p))
+    near = np.zeros((p + 63) // 64, np.int64)
+    return Walk(new_sweep(p), np.zeros(p, np.uint32), near, *zeros(4, p))
+
+
+@kernel
+def _reach(near: ndarray, neighbours: ndarray) -> None:
+    for w in range(len(near)):
+        near[w] |= neighbours[w]
 
 
 @kernel
@@ -47,6 +55,9 @@ def begin(chain: Chain, j: int, walk: Walk) -> bool:
         walk.order[i], walk.prior[i], walk.ratio[i] = i, odds[i] * (scale[i] * scale_j), 1.0
     walk.prior[j] = 0.0
     if sweep(chain.cov, walk.swept, chain.graph, chain.rate, j, chain.work):
+        walk.near[:] = 0
+        for a in range(1, chain.graph.degree[j] + 1):
+            _reach(walk.near, chain.graph.bits[chain.work.members[a]])
         return True
     for i in range(p):
         walk.power[i] = _CERTAIN if contains(chain.graph.bits[j], i) else -_CERTAIN
@@ -55,11 +66,14 @@ def begin(chain: Chain, j: int, walk: Walk) -> bool:
 
 
 @kernel
-def propose(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int, float, float]:
+def propose(
+    chain: Chain, j: int, walk: Walk, noting: bool, rng: Generator
+) -> tuple[int, float, float]:
     """Visit every node, and flip its edge to j with Barker's probability × visits / p.
 
     The flipped nodes become the auxiliary draw's targets. Returns their number, the log of
-    Π r̂^±1 (+ for an added edge), and its derivative in κ.
+    Π r̂^±1 (+ for an added edge), and its derivative in κ. If `noting`, `write_odds` can follow.
+    Derived in notebooks/derivations/11_nodewise.ipynb.
     """
     graph, prior, ledger, targets = chain.graph, chain.prior, chain.ledger, chain.auxiliary.targets
     swept, order, free, bits = walk.swept, walk.order, prior.free[j], graph.bits[j]
@@ -80,18 +94,21 @@ def propose(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int, floa
             continue
         inverse = 1 / (D_jj * size)
         power = swept.residual[i] ** 2 * inverse / 2 + prior.log_size_odds[graph.size[0] - present]
-        v, v_slope = approximate(graph, prior.table, ledger.kappa, i, j)
         evidence = size / D_jj if present else inverse
-        walk.ratio[i], walk.power[i] = evidence / v, power
         # Most absent edges fail at once, on the bounds v ≥ table[0], which is known sooner, and
         # exp(−power) ≥ (1 − power / 8)⁸.
         odds, bound = (1 - u) * walk.prior[i], u * max(1 - power / 8, 0.0) ** 8
-        if u >= 1 or (not present and bound * bound * prior.table[0] > odds * odds * evidence):
+        stays = u >= 1 or (not present and bound * bound * prior.table[0] > odds * odds * evidence)
+        if stays and not noting:
             continue
-        if (u * math.exp(-power) < odds * math.sqrt(evidence / v)) != present:
+        common = count_common(graph.bits[i], bits) if contains(walk.near, i) else 0
+        v, v_slope = approximate_given(graph, prior.table, ledger.kappa, i, j, common)
+        walk.ratio[i], walk.power[i] = evidence / v, power
+        if not stays and (u * math.exp(-power) < odds * math.sqrt(evidence / v)) != present:
             pivot_row(chain.cov, swept, i, pivots + flips, chain.work)
             pivot(swept, i, pivots + flips, p)
             flip(graph, i, j)
+            _reach(walk.near, graph.bits[i])
             flips += 1
             targets[flips], half = i, (0.5 if present else -0.5)
             log_r += half * math.log(2 * math.pi * v)
@@ -102,7 +119,10 @@ def propose(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int, floa
 
 @kernel
 def write_odds(walk: Walk, out: ndarray) -> None:
-    """The odds q / (1 − q) that each visit had."""
+    """The odds q / (1 − q) that each visit had.
+
+    Derived in notebooks/derivations/14_conditional.ipynb.
+    """
     for k in range(0, len(out), LANES):
         power = load(walk.power, k)
         power = if_positive(power - _CERTAIN, _CERTAIN, power)

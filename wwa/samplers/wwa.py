@@ -47,6 +47,8 @@ _SCAN_DELAY = 8
 class WWA(Sampler):
     """The paper's sampler: single edges, an informed proposal, and delayed acceptance.
 
+    Derived in notebooks/derivations/10_algorithm.ipynb.
+
     Args:
         informed: Weigh each pair by its approximate acceptance ratio. False uses the base
             proposal, which adds or removes a uniformly chosen edge.

@@ -41,13 +41,14 @@ def fit(table: Any, seed: int = SEED, **options: Any) -> wwa.Posterior:
     return wwa.fit(table, seed=seed, progress=False, **options)
 
 
-def times(table: pd.DataFrame) -> dict[str, Any]:
+def times(table: pd.DataFrame, **limit: float) -> dict[str, Any]:
     """The fit with `auto` alone, its verdict included."""
     start = time.perf_counter()
-    posterior = fit(table, auto=True)
+    posterior = fit(table, auto=True, **limit)
     return {
         "converged": posterior.converged,
         "seconds": time.perf_counter() - start,
+        "time_limit": posterior.settings["time_limit"],
         "warmup": posterior.settings["warmup"],
         "draws": posterior.n_edges.shape[1],
         "edges": posterior.diagnostics.mean_edges,
@@ -82,8 +83,8 @@ def held_out(table: pd.DataFrame) -> dict[str, Any]:
         for part in (test, train)
     )
     row = {
-        "auto": fit(train, auto=True, **PREDICTING).score(test),
-        "fixed": fit(train, **PREDICTING).score(test),
+        "auto": fit(train, auto=True, **PREDICTING).score(test, draws=2000),
+        "fixed": fit(train, **PREDICTING).score(test, draws=2000),
     }
     for name, estimator in (("lasso", GraphicalLassoCV()), ("ledoit_wolf", LedoitWolf())):
         try:
@@ -95,12 +96,13 @@ def held_out(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def main() -> None:
-    cases = {case.__name__: case for case in (times, errors, held_out)}
+    cases: dict[str, Any] = {case.__name__: case for case in (times, errors, held_out)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("case", choices=cases)
     parser.add_argument("files", nargs="+", metavar="FILE")
+    parser.add_argument("--time-limit", type=float, help="for `times`, in place of the default")
     parser.add_argument("--out", type=Path, default=provenance.RECORDED / "automatic")
     arguments = parser.parse_args()
     for file in arguments.files:
@@ -113,7 +115,8 @@ def main() -> None:
     for file in arguments.files:
         table = NAMED[file]() if file in NAMED else pd.read_csv(file)
         row = {"table": Path(file).name.partition(".")[0], "n": len(table), "p": table.shape[1]}
-        row |= cases[arguments.case](table)
+        limited = arguments.case == "times" and arguments.time_limit
+        row |= times(table, time_limit=limited) if limited else cases[arguments.case](table)
         print(row, flush=True)
         rows = [pd.read_csv(path)] if path.exists() else []
         merged = pd.concat([*rows, pd.DataFrame([row])]).drop_duplicates("table", keep="last")

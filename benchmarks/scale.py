@@ -44,7 +44,7 @@ CASES: dict[str, dict[str, Any]] = {
     "simulated": {"edge_prior": DENSITY, "draws": 400, "warmup": 100},
     "huge": {"edge_prior": MEAN_DEGREE / (MOST_NODES - 1), "draws": 24, "warmup": 12, "chains": 1},
     "simulated-auto": {"edge_prior": DENSITY, "draws": "auto", "warmup": "auto"},
-    "stocks-auto": {"transform": "rank", "auto": True, "time_limit": 3600},
+    "stocks-auto": {"transform": "rank", "auto": True},
     "khan200-auto": {"auto": True},
 }
 # The sizes at which an iteration is timed: a cycle, some genes, or a sparse random graph.
@@ -197,6 +197,7 @@ def main() -> None:
     parser.add_argument("case", choices=[*CASES, "iteration"])
     parser.add_argument("--draws", type=int, help="kept iterations of each chain")
     parser.add_argument("--warmup", type=int, help="iterations before them")
+    parser.add_argument("--time-limit", type=float, help="seconds, for an automatic run")
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--release", type=Path, help="another checkout, to run in turn")
     parser.add_argument("--release-cache", type=Path, help="its NUMBA_CACHE_DIR")
@@ -212,7 +213,7 @@ def main() -> None:
         parser.error(f"--release: {arguments.release} is no checkout of wwa")
     if arguments.release and fixed not in (*CASES, "iteration"):
         parser.error(f"{case} has no run of fixed length for --release")
-    given = {name: getattr(arguments, name) for name in ("draws", "warmup", "cores")}
+    given = {name: getattr(arguments, name) for name in ("draws", "warmup", "cores", "time_limit")}
     given = {name: value for name, value in given.items() if value is not None}
     try:
         if case == "iteration":

@@ -1,5 +1,7 @@
 """Each move of the latent layers on its own, against a law that is known without it."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +11,7 @@ from numba import njit
 from scipy import integrate, stats
 
 from support.efficiency import autocorrelation_time
+from wwa.models import Data
 from wwa.models import ordered as latent_columns
 from wwa.models.copula import Copula, draw_tilted_chi
 from wwa.models.mean import draw_mean
@@ -122,6 +125,18 @@ def test_a_move_keeps_the_law_of_a_column(move, sizes):
     assert drift(move, sizes) < LIMIT
 
 
+@pytest.mark.parametrize("mean", [-4.0, 0.3, 1.5])
+def test_a_crowded_level_has_the_truncated_law(mean):
+    rng, size, sd = np.random.default_rng(0), 40_000, 0.7
+    z = np.r_[0.0, np.full(size, 0.5), 1.2]
+    m = np.r_[2.0, np.tile([mean, 0.9], size // 2), 1.2]
+    redraw(z, m, sd, np.array([0, 1, size + 1, size + 2], np.int32), rng)
+    lower, drawn, means = z[0], z[1:-1], m[1:-1]
+    assert 1.2 - lower < 2.5 * sd  # or the level is drawn value by value
+    uniform = stats.truncnorm.cdf(drawn, (lower - means) / sd, (1.2 - means) / sd, means, sd)
+    assert stats.kstest(uniform, "uniform").pvalue > 1e-5 and z[-1] >= drawn.max()
+
+
 def test_a_jacobian_that_counts_the_knot_is_noticed(monkeypatch):
     slide = latent_columns.slide
 
@@ -158,7 +173,8 @@ cells = st.sampled_from([np.nan, -7.5, 0.0, 0.0, 3.0]) | st.floats(-1e300, 1e300
 )
 def test_latent_values_keep_the_order_of_any_table(values, correlation):
     rng, p = np.random.default_rng(0), values.shape[1]
-    copula = Copula(values, rng)
+    copula = Copula()
+    copula.start(Data(np.eye(p), len(values), values), SimpleNamespace(rng=rng))
     K = np.linalg.inv(correlation + (1 - correlation) * np.eye(p)).copy()
     for _ in range(3):
         update_columns(copula.Z, copula.levels, K, np.empty((0, 0)), rng)

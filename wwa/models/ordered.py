@@ -14,6 +14,7 @@ from wwa.numerics.jit import compiled, kernel
 
 # A piece with fewer values is not split: single draws move its inside fast enough.
 SMALLEST_PIECE = 8
+CROWDED = 32
 
 
 class Levels(NamedTuple):
@@ -74,13 +75,48 @@ def redraw(
         upper = np.inf
         for i in _places(starts, k + 1, min(k + 2, count)):
             upper = min(upper, z[i])
-        highest = lower
+        highest, first, end = lower, starts[k], starts[k + 1]
+        if end - first >= CROWDED and upper - lower < 2.5 * sd:
+            lower = _redraw_crowd(z[first:end], m[first:end], sd, lower, upper, rng)
+            continue
         for i in _places(starts, k, k + 1):
             z[i] = truncated_normal(m[i], sd, lower, upper, rng)
             highest = max(highest, z[i])
         lower = highest
     for i in range(starts[count], len(z)):
         z[i] = m[i] + sd * rng.standard_normal()
+
+
+@compiled
+def _redraw_crowd(
+    z: np.ndarray, m: np.ndarray, sd: float, lower: float, upper: float, rng: np.random.Generator
+) -> float:
+    """Draw many values between two near bounds, and return the highest.
+
+    All get two uniform proposals in loops without a branch, which run on vector instructions. The
+    few that reject both are drawn afresh, so every value is exact.
+    """
+    n, width, highest = len(z), upper - lower, lower
+    left, centres = np.arange(n).astype(np.uint32), m.copy()
+    proposals, slack = np.empty(n), np.empty(n)
+    for _ in range(2):
+        for a in range(n):
+            proposals[a], slack[a] = rng.random(), rng.standard_exponential()
+        for a in range(n):
+            x = proposals[a] = min(lower + width * proposals[a], upper)
+            peak = min(max(centres[a], lower), upper)
+            slack[a] = 2 * sd * sd * slack[a] - (x - peak) * (x + peak - 2 * centres[a])
+        rejected = np.uint32(0)
+        for a in range(n):
+            z[left[a]] = proposals[a]
+            left[rejected], centres[rejected] = left[a], centres[a]
+            rejected += np.uint32(slack[a] < 0)
+        n = int(rejected)
+    for a in range(n):
+        z[left[a]] = truncated_normal(centres[a], sd, lower, upper, rng)
+    for value in z:
+        highest = max(highest, value)
+    return highest
 
 
 @njit(inline="always")  # A call for each cell would cost a third of the time.

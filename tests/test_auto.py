@@ -153,13 +153,13 @@ def test_the_same_command_goes_on_and_then_is_done(tmp_path, monkeypatch, capsys
     monkeypatch.setattr(supervisor, "TICK_SECONDS", 0.001)
     monkeypatch.setattr(progress, "LOG_SECONDS", 0.0)
     table().to_csv("data.csv", index=False)
-    command = ["fit", "data.csv", "--out", "out", "--auto", "--mcse", "0.02"]
+    command = ["fit", "data.csv", "--out", "out", "--auto", "--mcse", "0.008"]
     assert main([*command, "--time-limit", "0.001"]) == 0
     assert "Not converged" in capsys.readouterr().err
     assert main(command) == 0
     assert "to go, worst error 0.0" in capsys.readouterr().err
     posterior = wwa.load("out/posterior.nc")
-    assert_same(posterior, fit(auto=True, mcse=0.02, seed=posterior.settings["seed"]))
+    assert_same(posterior, fit(auto=True, mcse=0.008, seed=posterior.settings["seed"]))
     assert main(command) == 2 and "already holds" in capsys.readouterr().err
 
 

@@ -64,7 +64,7 @@ def test_plots_show_the_result(hostile):
 
 
 def test_the_key_shows_only_signs_that_occur():
-    negative = posterior_of([np.abs(K) for K in chain_draws(0, np.ones(3), draws=5)])
+    negative = posterior_of([np.abs(K) for K in chain_draws(0, np.ones(3), draws=200)])
     key = drawn(negative.plot_network).get_legend()
     assert {text.get_text()[0] for text in key.get_texts()} == {"−"}
 

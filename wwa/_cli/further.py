@@ -44,7 +44,7 @@ class Further(Pictures):
         flags, plan = self._flags, self._plan
         options = vars(plan.reading) | vars(plan.model) | vars(plan.run)
         options |= {"seed": result.settings["seed"], "progress": flags.progress}
-        del options["by"], options["seed_given"]
+        del options["by"], options["load"], options["seed_given"]
         if plan.run.draws != "auto":
             del options["mcse"]
         for earlier in checkpoint.parent.glob("sensitivity.[234].npz") if flags.overwrite else ():

@@ -70,9 +70,10 @@ def read_format(stream: IO[bytes], form: str, table: Table, wanted: Wanted) -> N
     try:
         data, meanings, nominal = _load(stream, form)
     except ImportError:
-        extra, library = ("spss", "pyreadstat") if form in _READSTAT else ("parquet", "pyarrow")
+        library = "pyreadstat" if form in _READSTAT else "pyarrow"
+        extra = "the extra 'spss'" if form in _READSTAT else library
         raise InputError(
-            f"{table.source} holds {form} data, which need the extra '{extra}': run "
+            f"{table.source} holds {form} data, which need {extra}: run "
             f"`pip install {library}`, or save the file as CSV."
         ) from None
     except Exception as error:  # on a damaged file these libraries raise errors of any class

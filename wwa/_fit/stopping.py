@@ -79,7 +79,8 @@ def _final(result: Posterior, draws: int) -> bool:
 def drifting(outcomes: list[Outcome]) -> bool:
     """Whether, in the second half of warm-up, the edge count or the size of K is still on its way.
 
-    Chains that stay apart but have stopped moving need more draws, and not more warm-up.
+    Either the chains move the same way, or one moves far more than the others do. Chains that stay
+    apart, or that wander slowly, need more draws and not more warm-up.
     """
     records = [outcome.record for outcome in outcomes]
     edges = np.array([record.n_edges for record in records], float)
@@ -89,7 +90,9 @@ def drifting(outcomes: list[Outcome]) -> bool:
         if not mixing.rank_rhat(late[None])[0] > MET:
             continue
         third, fourth = np.array_split(late, 2, axis=1)
-        shifts = fourth.mean(axis=1) - third.mean(axis=1)
-        if np.sqrt(np.mean(shifts**2)) > np.sqrt(fourth.var(axis=1).mean()):
+        shifts, spreads = fourth.mean(axis=1) - third.mean(axis=1), fourth.std(axis=1)
+        error = shifts.std(ddof=1) / math.sqrt(len(shifts)) if len(shifts) > 1 else 0.0
+        together = abs(shifts.mean()) > max(spreads.mean(), 2.5 * error)
+        if together or np.abs(shifts).max() > 6 * np.median(spreads):
             return True
     return False

@@ -40,7 +40,9 @@ style.use()
 # | CL | `wwa.CL()`, after [Cheng and Lenkoski (2012)](../../docs/references.md#cheng-2012) |
 # | BDgraph | [its default](../../docs/references.md#mohammadi-2019), a birth–death sampler |
 #
-# Ours share their linear algebra, so what differs is the algorithm. The runs behind the three
+# Ours share their linear algebra, so what differs is the algorithm. All are judged by counting
+# their draws, without the [conditional estimates](../derivations/14_conditional.ipynb) that
+# `wwa.fit` adds for the nodewise sampler. The runs behind the three
 # figures are made by [`side_by_side.py`](../../benchmarks/side_by_side.py). Where R is missing,
 # they have no BDgraph. The tables under “Long runs” are always the recorded ones.
 
@@ -174,11 +176,12 @@ measured = measured.loc[list(DATA)].rename_axis(index=None, columns=None)
 measured.rename(index=DATA, columns=LABELS | {"ratio": "WWA ÷ nodewise"})
 
 # %% [markdown]
-# ### Up to a thousand variables
+# ### Up to three thousand variables
 #
-# [`scale.py`](../../benchmarks/scale.py) records whole calls of `wwa.fit`, with default settings
-# apart from the prior and the length. The wall time includes warm-up and diagnostics. R-hat and ESS
-# are those of the edge count; the verdict also looks at single edges and at the diagonal of $K$.
+# [`scale.py`](../../benchmarks/scale.py) records whole calls of `wwa.fit`. Those marked "auto"
+# choose their own length. The wall time includes warm-up and diagnostics. R-hat and ESS are those
+# of the edge count; the verdict also looks at single edges and at the diagonal of $K$. The case
+# "huge" is one short chain, which shows that the size can be run, and is not meant to converge.
 
 # %%
 COLUMNS = {
@@ -195,19 +198,18 @@ COLUMNS = {
     "exact_share": "exact share",
 }
 shown = {}
-for path in sorted((provenance.RECORDED / "scale").glob("*.csv")):
-    table, info = provenance.read(path)
+for name in ("genes", "auto/khan200", "auto/stocks", "auto/simulated", "huge"):
+    table, info = provenance.read(f"recorded/scale/{name}.csv")
     row = table.iloc[0]
     shown[row.case] = {
-        label: np.format_float_positional(row[name], 4, fractional=False, trim="-")
-        for name, label in COLUMNS.items()
+        label: value
+        if isinstance(value := row[column], str)
+        else np.format_float_positional(value, 4, fractional=False, trim="-")
+        for column, label in COLUMNS.items()
     }
     shown[row.case]["R-hat"] = f"{row.rhat:.3f}"
     print(f"{row.case}. {provenance.label(info)}\n{textwrap.fill(row.verdict, 90)}\n")
-if shown:
-    display(pd.DataFrame(shown))
-else:
-    print("No run of benchmarks/scale.py is recorded.")
+display(pd.DataFrame(shown))
 
 # %% [markdown]
 # ## Finding a known graph

@@ -45,11 +45,16 @@ plt.show()
 # %% [markdown]
 # ## The fit
 #
-# The prior is the default, under which all graphs are equally likely. WWA flips one edge at a time,
+# The prior is the paper's, under which all graphs are equally likely. It expects far more edges
+# than the data support, and `fit` warns of [that conflict](../derivations/13_learned_rate.ipynb).
+# We keep it, so as to analyse what the paper did; on a table of your own, use `auto=True`.
+#
+# WWA flips one edge at a time,
 # and these graphs have hundreds, so a run sized for a notebook may well be too short. `fit` warns
 # when it is; here we print its verdict instead.
 
 # %% tags=["nbval-ignore-output"]
+warnings.filterwarnings("ignore", "The prior on edges conflicts", wwa.DataWarning)
 settings = {"transform": "rank", "seed": seed, "progress": False}
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", wwa.ConvergenceWarning)

@@ -41,7 +41,7 @@ def fit(table: Any, seed: int = SEED, **options: Any) -> wwa.Posterior:
     return wwa.fit(table, seed=seed, progress=False, **options)
 
 
-def times(table: pd.DataFrame, **limit: float) -> dict[str, Any]:
+def times(table: pd.DataFrame, **limit: Any) -> dict[str, Any]:
     """The fit with `auto` alone, its verdict included."""
     start = time.perf_counter()
     posterior = fit(table, auto=True, **limit)

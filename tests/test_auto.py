@@ -152,14 +152,14 @@ def test_the_same_command_goes_on_and_then_is_done(tmp_path, monkeypatch, capsys
     monkeypatch.setattr(wwa.Posterior, "write_report", lambda _, path, **__: path.write_text(""))
     monkeypatch.setattr(supervisor, "TICK_SECONDS", 0.001)
     monkeypatch.setattr(progress, "LOG_SECONDS", 0.0)
-    table().to_csv("data.csv", index=False)
-    command = ["fit", "data.csv", "--out", "out", "--auto", "--mcse", "0.008"]
+    pd.DataFrame(chain(n=30)).add_prefix("x").to_csv("data.csv", index=False)
+    command = ["fit", "data.csv", "--out", "out", "--seed", "1", "--auto", "--mcse", "0.01"]
     assert main([*command, "--time-limit", "0.001"]) == 0
     assert "Not converged" in capsys.readouterr().err
     assert main(command) == 0
     assert "to go, worst error 0.0" in capsys.readouterr().err
     posterior = wwa.load("out/posterior.nc")
-    assert_same(posterior, fit(auto=True, mcse=0.008, seed=posterior.settings["seed"]))
+    assert_same(posterior, fit("data.csv", auto=True, mcse=0.01, seed=1))
     assert main(command) == 2 and "already holds" in capsys.readouterr().err
 
 

@@ -34,7 +34,7 @@ def complete(W: ndarray, graph: Graph, sweeps: int, work: Workspace) -> bool:
                 beta[a] = row[members[a]]
             solve_transposed(U, n, beta)
             solve(U, n, beta)
-            accumulate(column, work.zero, beta, W, members, n, p)
+            accumulate(column, work.zero, beta, W, members, n, (0, p))
             for a in range(n):
                 column[members[a]] = row[members[a]]
             column[j] = row[j]

@@ -50,8 +50,8 @@ def redraw_edge(
     """
     p = len(K)
     old, new = cov.vectors[cov.held[0]], cov.vectors[cov.held[0] + 1]
-    read_row(cov, j, old, p)
-    read_row(cov, i, new, p)
+    read_row(cov, j, old, (0, p))
+    read_row(cov, i, new, (0, p))
     Sigma_jj, slope = old[j], old[i] / old[j]
     s = 1 / (new[i] - slope * old[i])
     c, D_jj = K[j, i] + s * slope, law.rate[j, j]
@@ -99,7 +99,14 @@ def approximate_given(
     """`approximate`, for a caller that knows the number of common neighbours."""
     shared = common + contains(graph.bits[j], i)
     others = (graph.degree[i] - shared) * (graph.degree[j] - shared)
-    place = min(common + kappa * others, len(table) - 2)
-    below = int(place)
+    v, rise = interpolate(table, common + kappa * others)
+    return v, rise * others
+
+
+@kernel
+def interpolate(table: ndarray, place: float) -> tuple[float, float]:
+    """The table's value between two entries, and its slope there."""
+    place = min(place, len(table) - 2)
+    below = np.uint32(place)
     rise = table[below + 1] - table[below]
-    return table[below] + (place - below) * rise, rise * others
+    return table[below] + (place - below) * rise, rise

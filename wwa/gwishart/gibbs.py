@@ -56,7 +56,7 @@ def redraw_node(
     solve(U, n, k)
 
     old, new = cov.vectors[cov.held[0]], cov.vectors[cov.held[0] + 1]
-    read_row(cov, j, old, p)
+    read_row(cov, j, old, (0, p))
     scale(old, 1 / U[0, 0], p)
     multiply(cov, work, n, k, new)
     root = 1 / math.sqrt(gamma)

@@ -17,7 +17,6 @@ from wwa.numerics.covariance import Covariance, read_diagonal, read_row
 from wwa.numerics.dense import (
     Workspace,
     accumulate,
-    capacity,
     cholesky,
     gather,
     scratch,
@@ -26,7 +25,7 @@ from wwa.numerics.dense import (
 )
 from wwa.numerics.graph import Graph, list_nodes
 from wwa.numerics.jit import kernel
-from wwa.numerics.simd import LANES, fma, load, splat, store
+from wwa.numerics.simd import LANES, fma, if_positive, load, splat, store
 
 
 class Sweep(NamedTuple):
@@ -39,37 +38,43 @@ class Sweep(NamedTuple):
     pivots: ndarray  # a row for each
 
 
-def new_sweep(p: int) -> Sweep:
-    """Room to sweep every node in, and out again."""
-    schur, residual, outside, inverses = zeros(4, capacity(p))
-    return Sweep(schur, residual, outside, inverses, scratch(capacity(p), p))
+def new_sweep(p: int, pivots: int) -> Sweep:
+    """Room for so many pivots on p nodes."""
+    schur, residual, outside, inverses = zeros(4, max(p, pivots))
+    return Sweep(schur, residual, outside, inverses, scratch(pivots, p))
 
 
 @kernel
-def pivot_row(cov: Covariance, swept: Sweep, i: int, done: int, work: Workspace) -> None:
-    """Make row i of the swept matrix ready, as pivot number `done`. Nothing else changes."""
+def pivot_row(cov: Covariance, swept: Sweep, i: int, done: int, span: tuple[int, int]) -> None:
+    """Make a span of row i of the swept matrix ready, as pivot number `done`."""
+    if swept.outside[i]:
+        read_row(cov, i, swept.pivots[done], span)
+    finish_row(swept, i, done, cov.weights, span)
+
+
+@kernel
+def finish_row(swept: Sweep, i: int, done: int, weights: ndarray, span: tuple[int, int]) -> None:
+    """The same, once the row as it was before any pivot is in place. `weights` is scratch."""
     _, _, outside, inverses, pivots = swept
-    p, weights, row, start = cov.p, work.x, pivots[done], work.zero
-    if outside[i]:
-        read_row(cov, i, row, p)
-        for k in range(0, p, LANES):
-            store(row, k, load(row, k) * load(outside, k))
-        start = row
+    row, fresh = pivots[done], outside[i]
+    for k in range(span[0] & -LANES, span[1], LANES):
+        store(row, k, if_positive(fresh * load(outside, k), load(row, k), 0.0))
     for r in range(done):
         weights[r] = -inverses[r] * pivots[r, i]
-    accumulate(row, start, weights, pivots, None, done, p)
+    accumulate(row, row, weights, pivots, None, done, span)
 
 
 @kernel
-def pivot(swept: Sweep, i: int, done: int, p: int) -> None:
-    """Move node i into or out of the swept set, after `pivot_row`.
+def pivot(swept: Sweep, i: int, done: int, span: tuple[int, int]) -> None:
+    """Move node i into or out of the swept set, after `pivot_row`. Outside the span, which must
+    hold i and may only shrink, the sweep is void from now on.
 
     Derived in notebooks/derivations/11_nodewise.ipynb.
     """
     schur, residual, outside, inverses, pivots = swept
     inverse = inverses[done] = 1 / schur[i]
     row, step = pivots[done], -residual[i] * inverse
-    for k in range(0, p, LANES):
+    for k in range(span[0] & -LANES, span[1], LANES):
         part = load(row, k)
         store(schur, k, fma(-inverse * part, part, load(schur, k)))
         store(residual, k, fma(step, part, load(residual, k)))
@@ -96,8 +101,8 @@ def sweep(
         i = work.members[done]
         if not swept.schur[i] > 0:
             return False
-        pivot_row(cov, swept, i, done, work)
-        pivot(swept, i, done, cov.p)
+        pivot_row(cov, swept, i, done, (0, cov.p))
+        pivot(swept, i, done, (0, cov.p))
     return True
 
 

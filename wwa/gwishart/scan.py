@@ -48,7 +48,7 @@ def scan_row(
     negated where the edge is present, and zero where the pair cannot change.
     Derived in notebooks/derivations/07_informed_proposal.ipynb.
     """
-    read_row(cov, j, out, j)
+    read_row(cov, j, out, (0, j))
     Sigma_jj, D_jj = diagonal[j], rate[j, j]
     ratio, half = Sigma_jj / D_jj, D_jj / (2 * Sigma_jj)
     root = math.sqrt(2 * math.pi * ratio)

@@ -71,12 +71,12 @@ def entry(cov: Covariance, i: int, j: int) -> float:
 
 
 @kernel
-def read_row(cov: Covariance, j: int, out: ndarray, width: int) -> None:
-    """out = the first `width` entries of row j."""
+def read_row(cov: Covariance, j: int, out: ndarray, span: tuple[int, int]) -> None:
+    """out = row j, in a span of the columns."""
     held = cov.held[0]
     for r in range(0, held, 2):
         cov.weights[r], cov.weights[r + 1] = -cov.vectors[r, j], cov.vectors[r + 1, j]
-    accumulate(out, cov.base[j], cov.weights, cov.vectors, None, held, width)
+    accumulate(out, cov.base[j], cov.weights, cov.vectors, None, held, span)
 
 
 @kernel
@@ -114,8 +114,8 @@ def multiply(cov: Covariance, work: Workspace, n: int, x: ndarray, out: ndarray)
             old = fma(load(work.tall[r], k), load(x, k), old)
             new = fma(load(work.tall[r + 1], k), load(x, k), new)
         cov.weights[r], cov.weights[r + 1] = -total(old), total(new)
-    accumulate(out, work.zero, x, cov.base, work.members, n, p)
-    accumulate(out, out, cov.weights, cov.vectors, None, held, p)
+    accumulate(out, work.zero, x, cov.base, work.members, n, (0, p))
+    accumulate(out, out, cov.weights, cov.vectors, None, held, (0, p))
 
 
 @kernel

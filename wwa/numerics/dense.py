@@ -93,10 +93,10 @@ def accumulate(
     rows: ndarray,
     index: ndarray | None,
     count: int,
-    width: int,
+    span: tuple[int, int],
 ) -> None:
-    """out = start + Σ weights[r] × rows[index[r]] over r < count, in the first `width` columns."""
-    k = 0
+    """out = start + Σ weights[r] × rows[index[r]] over r < count, in a span of the columns."""
+    k, width = span[0] & -LANES, span[1]
     while k + 3 * LANES < width:
         a, b, c, d = load(start, k), load(start, k + 8), load(start, k + 16), load(start, k + 24)
         for r in range(count):
@@ -264,13 +264,13 @@ def invert(out: ndarray, matrix: ndarray, n: int, work: Workspace) -> bool:
         row[:] = 0.0
         for above in range(r):
             weights[above] = -U[above, r]
-        accumulate(row, row, weights, out, None, r, r)
+        accumulate(row, row, weights, out, None, r, (0, r))
         row[r] = 1.0
         scale(row, 1 / U[r, r], r + 1)
     for r in range(n):  # row r of U⁻¹U⁻ᵀ, which needs none of the rows above
         for below in range(r, n):
             weights[below - r] = out[below, r]
-        accumulate(out[r], work.zero, weights, out[r:], None, n - r, r + 1)
+        accumulate(out[r], work.zero, weights, out[r:], None, n - r, (0, r + 1))
         for c in range(r):
             out[c, r] = out[r, c]
     return True

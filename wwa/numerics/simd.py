@@ -157,3 +157,9 @@ def exp(x: Any) -> Any:
     for coefficient in _TAYLOR:
         series = fma(series, rest, coefficient)
     return series * _power_of_two(rounded)
+
+
+@kernel
+def clip(x: Any, low: float, high: float) -> Any:
+    """x, or the nearer bound. A NaN stays."""
+    return if_positive(x - high, high, if_positive(low - x, low, x))

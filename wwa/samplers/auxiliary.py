@@ -18,13 +18,24 @@ from wwa.gwishart.lenkoski import draw_lenkoski
 from wwa.gwishart.rejection import FREE, START
 from wwa.numerics.covariance import flush, overwrite, read_block, reset, settle
 from wwa.numerics.dense import copy_square, gather, invert
-from wwa.numerics.graph import contains, count_common, flip
+from wwa.numerics.graph import contains, count_common, flip, lowest_bit
 from wwa.numerics.jit import kernel
 from wwa.samplers.chain import Chain
 
 AUTO, EXACT = METHODS.index("auto"), METHODS.index("exact")
 _RESERVE = 32
 _CATCH_UP_SWEEPS = 5
+
+
+@kernel
+def toggle_proposal(chain: Chain, flips: int) -> None:
+    """Take the proposed flips, at targets 1 to `flips`, out of the graph, or put them back."""
+    targets = chain.auxiliary.targets
+    for a in range(1, flips + 1):
+        heads = chain.auxiliary.changes[a]
+        while heads:
+            flip(chain.graph, targets[a], targets[lowest_bit(heads)])
+            heads &= heads - 1
 
 
 @kernel
@@ -81,16 +92,15 @@ def _draw_gibbs(chain: Chain, n: int, flips: int, rng: Generator) -> float:
     """Redraw j, then each flipped node, in the carried state. Returns K⁰ on the last flip."""
     aux, graph, work, ledger = chain.auxiliary, chain.graph, chain.work, chain.ledger
     law, j, sound = Law(ledger.df, aux.rate), aux.targets[0], True
-    if ledger.stale or ledger.swept != ledger.iteration:
-        for a in range(1, flips + 1):  # sweeps belong to the current graph, not the proposed one
-            flip(graph, aux.targets[a], j)
+    if ledger.stale or (ledger.swept != ledger.iteration and ledger.served >= ledger.due):
+        toggle_proposal(chain, flips)  # sweeps belong to the current graph, not the proposed one
         for _ in range(_CATCH_UP_SWEEPS if ledger.stale else 1):
             for v in range(len(chain.K)):
                 sound &= redraw_node(aux.carried, graph, law, v, work, rng) > 0
                 settle(aux.carried)
-        for a in range(1, flips + 1):
-            flip(graph, aux.targets[a], j)
-        ledger.stale, ledger.swept = False, ledger.iteration
+        toggle_proposal(chain, flips)
+        ledger.stale, ledger.swept, ledger.served = False, ledger.iteration, 0
+    ledger.served += 1
     # A rejection drops the updates that are held back. Many would slow each other down, so those
     # of a long move are applied as they come, and a rejection returns to a copy.
     ledger.copied = 2 * flips > aux.carried.held[1] + 8

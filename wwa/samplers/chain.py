@@ -42,6 +42,8 @@ LEDGER = np.dtype(
         ("resting", "i8"),  # whether they wait for the credit to recover
         ("stale", "i8"),  # whether G has moved without the carried prior state
         ("swept", "i8"),  # the iteration of that state's last whole sweep
+        ("served", "i8"),  # the draws that it has given since
+        ("due", "i8"),  # how many call for the next sweep, in a later iteration
         ("mark", "i8"),  # the updates it held before the last draw, or −1 if that did not use it
         ("copied", "i8"),  # whether that draw applied them, and left a copy of the state
         ("broken", "i8"),  # whether Σ has failed in this iteration
@@ -72,7 +74,8 @@ class Auxiliary(NamedTuple):
     completed: ndarray  # scratch for the rate's G-completion, or for a copy of `carried`
     carried: Covariance  # the prior state that Gibbs draws start from
     factor: Factor
-    targets: ndarray  # node j, the nodes whose edge to j has flipped, then any others
+    targets: ndarray  # the node or nodes that move, those whose edge to one has flipped, any others
+    changes: ndarray  # bit h of entry a: whether the edge between targets h and a has flipped
     block: ndarray  # Σ⁰ on the targets
     diagonal: ndarray  # K⁰'s diagonal on the flipped nodes
     squared_means: ndarray  # (E √K⁰_ii)², by degree

@@ -9,25 +9,25 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from wwa.gwishart.gibbs import Law, update_node
-from wwa.gwishart.neighbourhood import log_weight
 from wwa.gwishart.triangle import choose_clique, choose_pair, clique_evidence, redraw_clique
-from wwa.numerics.graph import contains, flip, list_nodes
+from wwa.numerics.dense import pages
+from wwa.numerics.graph import contains, flip
 from wwa.numerics.jit import compiled, kernel
-from wwa.samplers.auxiliary import conclude, draw_auxiliary
 from wwa.samplers.base import FIRST_KAPPA, Sampler
 from wwa.samplers.chain import (
     Chain,
     accept,
     end_iteration,
     fail,
-    learn,
     log_approximation,
     log_prior_odds,
     mix_cliques,
 )
+from wwa.samplers.exchange import judge
+from wwa.samplers.group import Group, move_group, new_group
 from wwa.samplers.state import State
 from wwa.samplers.swap import propose_swap
-from wwa.samplers.walk import Walk, begin, new_walk, propose, write_corrections, write_odds
+from wwa.samplers.walk import Walk, begin, new_walk, propose, write_conditionals
 
 _LONGEST_APPROACH = 100
 _TIGHT = 10.0
@@ -42,10 +42,14 @@ class Memory(NamedTuple):
     """The nodewise sampler's scratch memory, and views of what it learns in warm-up."""
 
     walk: Walk
+    group: Group
     clique: ndarray  # of a triangle move, kept across its exchange step
     swaps: ndarray  # how many each node tries in an iteration, on average
     trials: ndarray  # at each node, the swaps tried and those made, older ones discounted
     flips: ndarray  # the flips proposed and those expected to be accepted, likewise
+    seen: ndarray  # each edge's mean conditional probability
+    groups: ndarray
+    rates: ndarray
 
 
 @dataclass(frozen=True)
@@ -69,8 +73,10 @@ class Nodewise(Sampler):
         state.chain.ledger.kappa, state.chain.ledger.learns = FIRST_KAPPA, True
         p = state.p
         learned = {"swaps": np.zeros(p), "trials": np.zeros((2, p)), "flips": np.zeros(2)}
+        learned |= {"seen": pages(p * p, np.float32).reshape(p, p)}
+        learned |= {"groups": np.zeros((8 * p, 4), np.int64), "rates": np.zeros(8 * p)}
         state.arrays |= learned
-        state.scratch = Memory(new_walk(p), np.zeros(p, np.uint32), **learned)
+        state.scratch = Memory(new_walk(p), new_group(p), np.zeros(p, np.uint32), **learned)
 
     def advance(self, state: State, iterations: int, out: ndarray) -> None:
         room = state.claim_conditionals(iterations)
@@ -101,18 +107,21 @@ def _iterate(
             for _ in range(int(mean + rng.random()) if mean > 0 else 0):
                 move = propose_swap(chain, j, walk, rng) if sound else _STAY
                 accepted, alpha = _judge(chain, move, approaching, rng, lenkoski)
-                _apply(chain, j, move[0], accepted)
                 if accepted:
                     sound = begin(chain, j, walk)
                 memory.trials[0, j] += learning
                 memory.trials[1, j] += learning * alpha
 
-            move = propose(chain, j, walk, noting, rng) if sound else _STAY  # step 1
+            move = propose(chain, j, walk, rng) if sound else _STAY  # step 1
             accepted, alpha = _judge(chain, move, approaching, rng, lenkoski)  # step 2
             if noting:
-                write_odds(walk, conditionals[turn, 0, j])
-                write_corrections(chain, move[0], theta * alpha, conditionals[turn, 1, j])
-            _apply(chain, j, move[0], accepted)
+                weight = (theta * alpha - 1) * (1 if accepted else -1)
+                write_conditionals(chain, j, walk, move[0], weight, conditionals[turn])
+            if learning:
+                first = min(ledger.warmup // 4, _LONGEST_APPROACH)
+                step, row = 1 / min(ledger.iteration + 1 - first, 200), memory.seen[j]
+                for i in range(len(K)):
+                    row[i] += step * (1 - 1 / (1 + walk.odds[i]) - row[i])
             memory.flips[0] += learning * move[0]
             memory.flips[1] += learning * move[0] * alpha
             if not update_node(K, chain.cov, graph, law, j, chain.work, rng):  # step 3
@@ -125,6 +134,16 @@ def _iterate(
             if chain.inflation[w] > _TIGHT and not approaching:
                 for _ in range(min(graph.degree[w] - 1, 2)):
                     _flip_triangle(chain, w, memory.clique, rng, lenkoski)
+        for g in range(len(memory.rates)):
+            if memory.rates[g] > 0 and ledger.identity and rng.random() < memory.rates[g]:
+                nodes, q, clique = memory.group.columns.nodes, 0, True
+                while q < 4 and memory.groups[g, q] >= 0:
+                    nodes[q] = memory.groups[g, q]
+                    for h in range(q):
+                        clique &= contains(graph.bits[nodes[h]], nodes[q])
+                    q += 1
+                if clique:
+                    move_group(chain, memory.group, q, memory.seen, walk.tune, rng, lenkoski)
         end_iteration(chain, out, turn)
 
 
@@ -136,65 +155,16 @@ def _judge(
     rng: Generator,
     lenkoski: bool | None,
 ) -> tuple[bool, float]:
-    """Whether a proposal's flips are accepted, and with what probability."""
-    flips, log_r, slope = move
-    if flips == 0:
-        return False, 0.0
-    if approaching:
+    """Whether a node's flips are accepted, and with what probability. If so, their entries of K
+    are cleared for the redraw of its column."""
+    accepted, alpha, targets = move[0] > 0, 1.0 * (move[0] > 0), chain.auxiliary.targets
+    if accepted and approaching:
         chain.ledger.stale = True
-        return True, 1.0
-    log_ratio = _exchange(chain, flips, rng, lenkoski) - log_r
-    accepted = accept(log_ratio, rng)
-    conclude(chain, flips, log_ratio, accepted)
-    learn(chain.ledger, log_ratio, -slope)
-    return accepted, 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
-
-
-@kernel
-def _apply(chain: Chain, j: int, flips: int, accepted: bool) -> None:
-    """Clear the flipped entries of K for the redraw of its column, or undo the flips."""
-    for a in range(1, flips + 1):
-        i = chain.auxiliary.targets[a]
-        if accepted:
-            chain.K[j, i] = chain.K[i, j] = 0.0
-        else:
-            flip(chain.graph, i, j)
-
-
-@kernel
-def _exchange(chain: Chain, flips: int, rng: Generator, lenkoski: bool | None) -> float:
-    """log m(S; K⁰, D) / m(S̃; K⁰, D), for one draw K⁰ from the prior under the proposed graph.
-
-    Derived in notebooks/derivations/11_nodewise.ipynb.
-    """
-    aux, graph, work = chain.auxiliary, chain.graph, chain.work
-    targets, j, n = aux.targets, aux.targets[0], flips + 1
-    b, flipped = work.column, work.marks
-    flipped[: len(targets)] = 0.0
-    for a in range(1, n):
-        flipped[targets[a]] = 1.0
-    for a in range(list_nodes(graph.bits[j], work.members, 0)):
-        if not flipped[work.members[a]]:
-            targets[n] = work.members[a]
-            n += 1
-    if math.isnan(draw_auxiliary(chain, n, flips, rng, lenkoski)):
-        return math.nan
-
-    log_ratio = 0.0
-    for proposed in (False, True):
-        size = 0
-        for a in range(n):
-            b[a], work.members[size] = aux.rate[j, targets[a]], a
-            size += not 0 < a <= flips or contains(graph.bits[j], targets[a]) == proposed
-        log_ratio += (-1 if proposed else 1) * log_weight(aux.block, b, size, work)
-    if chain.ledger.identity:
-        # For a diagonal D, K⁰'s diagonal is independent of its correlations. Integrating it out
-        # replaces each √K⁰_ii by its mean, which halves the variance of the log ratio.
-        for a in range(1, flips + 1):
-            added = contains(graph.bits[j], targets[a])
-            squared_mean = aux.squared_means[graph.degree[targets[a]] - added]
-            log_ratio += (0.5 if added else -0.5) * math.log(aux.diagonal[a] / squared_mean)
-    return log_ratio
+    elif accepted:
+        accepted, alpha = judge(chain, 1, move, rng, lenkoski)
+    for a in range(1, move[0] + 1 if accepted else 0):
+        chain.K[targets[0], targets[a]] = chain.K[targets[a], targets[0]] = 0.0
+    return accepted, alpha
 
 
 @kernel
@@ -223,11 +193,7 @@ def _flip_triangle(
         kept[a] = work.members[a]
     flip(graph, i, j)
     chain.auxiliary.targets[0], chain.auxiliary.targets[1] = j, i
-    log_ratio = _exchange(chain, 1, rng, lenkoski) - sign * log_r
-    accepted = accept(log_ratio, rng)
-    conclude(chain, 1, log_ratio, accepted)
-    if not accepted:
-        flip(graph, i, j)
+    if not judge(chain, 1, (1, sign * log_r, 0.0), rng, lenkoski)[0]:
         return
     for a in range(n):
         work.members[a] = kept[a]

@@ -22,7 +22,7 @@ from wwa.samplers.chain import COUNTS, LEDGER, Auxiliary, Chain, Prior, end_iter
 
 SAVED = (
     *("iteration", "warmup", "kappa", "evidence", "information", "visits"),
-    *("credit", "resting", "stale", "swept", *COUNTS),
+    *("credit", "resting", "stale", "swept", "served", *COUNTS),
 )
 """The numbers that a checkpoint stores by name. One that a file lacks keeps its first value."""
 _rebuild, _end_iteration = compiled(rebuild), compiled(end_iteration)
@@ -79,6 +79,7 @@ class State:
             carried=new_covariance(np.eye(p), delay),
             factor=new_factor(p),
             targets=np.zeros(p, np.uint32),
+            changes=np.ones(p, np.int64),
             block=scratch(padded(p), p),
             diagonal=np.zeros(p),
             squared_means=squared_chi_means(df, p),

@@ -42,7 +42,7 @@ def propose_swap(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int,
     if not own > least:
         return nothing
 
-    pivot_row(chain.cov, swept, a, degree + 1, work)
+    pivot_row(chain.cov, swept, a, degree + 1, (0, len(chain.K)))
     row = swept.pivots[degree + 1]
     _screen(chain, j, walk, row, variance, step, log_size_odds)
     flip(graph, a, j)

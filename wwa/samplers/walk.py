@@ -1,7 +1,7 @@
 """The nodewise sampler's proposal: a walk over one node's neighbourhoods, and what it learns.
 
-The walk treats r̂ as exact, and the exchange step then accepts or rejects all its flips. Its visits
-come in uniformly random order, so a path and its reverse are equally likely to be tried.
+The walk treats r̂ as exact, and the exchange step then accepts or rejects all its flips. It visits
+the nodes forwards or backwards, so a path and its reverse are equally likely to be tried.
 """
 
 import math
@@ -11,33 +11,39 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from wwa.gwishart.edge import approximate_given
+from wwa.gwishart.edge import approximate, approximate_given
 from wwa.gwishart.neighbourhood import Sweep, new_sweep, pivot, pivot_row, sweep
-from wwa.numerics.dense import zeros
+from wwa.numerics.dense import capacity, zeros
 from wwa.numerics.graph import contains, count_common, flip
 from wwa.numerics.jit import kernel
-from wwa.numerics.simd import LANES, exp, if_positive, load, sqrt, store
+from wwa.numerics.simd import LANES, clip, exp, fma, if_positive, load, sqrt, store
 from wwa.samplers.chain import Chain, fail
 
-_CERTAIN = 700.0
+CERTAIN = 1e150
+"""Odds that stand for infinity."""
+_LONGEST_STRETCH = 64
 
 
 class Walk(NamedTuple):
-    """Scratch memory. At its visit, an edge was in with odds prior × √ratio × exp(power)."""
+    """Scratch memory. Most of it has an entry for each node."""
 
     swept: Sweep
-    order: ndarray  # of the visits
     near: ndarray  # bits: a node that is not among them has no neighbour in common with j
     prior: ndarray  # prior odds × the scale of r̂
-    ratio: ndarray
-    power: ndarray
+    v: ndarray  # of r̂; for an edge that cannot flip, −1 if it is in and 0 if it is out
+    ahead: ndarray  # the odds of the edge, if nothing flips before its visit
+    pace: ndarray  # its chance to flip then, over Barker's
+    chance: ndarray
+    odds: ndarray  # those that its visit had
+    paces: ndarray  # of each flip
     spare: ndarray
+    tune: ndarray
 
 
 def new_walk(p: int) -> Walk:
     """Scratch memory for p nodes."""
     near = np.zeros((p + 63) // 64, np.int64)
-    return Walk(new_sweep(p), np.zeros(p, np.uint32), near, *zeros(4, p))
+    return Walk(new_sweep(p, capacity(p)), near, *zeros(8, p), np.array([1e-9, 1, 1, 32, 0.02, 32]))
 
 
 @kernel
@@ -52,7 +58,7 @@ def begin(chain: Chain, j: int, walk: Walk) -> bool:
     prior, p = chain.prior, len(chain.K)
     odds, scale, scale_j = prior.odds[j], prior.scale, prior.scale[j]
     for i in range(p):
-        walk.order[i], walk.prior[i], walk.ratio[i] = i, odds[i] * (scale[i] * scale_j), 1.0
+        walk.prior[i] = odds[i] * (scale[i] * scale_j)
     walk.prior[j] = 0.0
     if sweep(chain.cov, walk.swept, chain.graph, chain.rate, j, chain.work):
         walk.near[:] = 0
@@ -60,86 +66,98 @@ def begin(chain: Chain, j: int, walk: Walk) -> bool:
             _reach(walk.near, chain.graph.bits[chain.work.members[a]])
         return True
     for i in range(p):
-        walk.power[i] = _CERTAIN if contains(chain.graph.bits[j], i) else -_CERTAIN
+        walk.odds[i] = CERTAIN * contains(chain.graph.bits[j], i)
     fail(chain.ledger)
     return False
 
 
 @kernel
-def propose(
-    chain: Chain, j: int, walk: Walk, noting: bool, rng: Generator
-) -> tuple[int, float, float]:
-    """Visit every node, and flip its edge to j with Barker's probability × visits / p.
+def _look_ahead(chain: Chain, j: int, walk: Walk, low: int, high: int) -> None:
+    """Weigh the edges to the nodes from `low` to `high`, eight at a time.
 
-    The flipped nodes become the auxiliary draw's targets. Returns their number, the log of
-    Π r̂^±1 (+ for an added edge), and its derivative in κ. If `noting`, `write_odds` can follow.
     Derived in notebooks/derivations/11_nodewise.ipynb.
     """
-    graph, prior, ledger, targets = chain.graph, chain.prior, chain.ledger, chain.auxiliary.targets
-    swept, order, free, bits = walk.swept, walk.order, prior.free[j], graph.bits[j]
-    p, pivots, D_jj = len(order), graph.degree[j] + 1, chain.rate[j, j]
-    flips, log_r, slope, targets[0], laziness = 0, 0.0, 0.0, j, p / ledger.visits
-    for visit in range(p):
-        u = rng.random() * (p - visit)  # its whole part picks the node, and the rest decides
-        pick, u = np.uint64(visit + int(u)), (u - int(u)) * laziness
-        i = order[pick]
-        order[pick] = order[visit]
-        if not contains(free, i):
-            continue
+    graph, prior, ledger, swept = chain.graph, chain.prior, chain.ledger, walk.swept
+    free, bits, kappa = prior.free[j], graph.bits[j], ledger.kappa
+    for node in range(low, high):
+        i = np.uint32(node)
         present = contains(bits, i)
-        size = -swept.schur[i] if present else swept.schur[i]
-        if not size > 0:
-            walk.power[i] = _CERTAIN if present else -_CERTAIN
-            fail(ledger)
-            continue
-        inverse = 1 / (D_jj * size)
-        power = swept.residual[i] ** 2 * inverse / 2 + prior.log_size_odds[graph.size[0] - present]
-        evidence = size / D_jj if present else inverse
-        # Most absent edges fail at once, on the bounds v ≥ table[0], which is known sooner, and
-        # exp(−power) ≥ (1 − power / 8)⁸.
-        odds, bound = (1 - u) * walk.prior[i], u * max(1 - power / 8, 0.0) ** 8
-        stays = u >= 1 or (not present and bound * bound * prior.table[0] > odds * odds * evidence)
-        if stays and not noting:
-            continue
-        common = count_common(graph.bits[i], bits) if contains(walk.near, i) else 0
-        v, v_slope = approximate_given(graph, prior.table, ledger.kappa, i, j, common)
-        walk.ratio[i], walk.power[i] = evidence / v, power
-        if not stays and (u * math.exp(-power) < odds * math.sqrt(evidence / v)) != present:
-            pivot_row(chain.cov, swept, i, pivots + flips, chain.work)
-            pivot(swept, i, pivots + flips, p)
-            flip(graph, i, j)
-            _reach(walk.near, graph.bits[i])
+        sound = swept.schur[i] * (1.0 - 2.0 * present) > 0
+        if sound and contains(free, i):
+            common = count_common(graph.bits[i], bits) if contains(walk.near, i) else 0
+            walk.v[i] = approximate_given(graph, prior.table, kappa, i, j, common)[0]
+        else:
+            walk.v[i] = -1.0 * present
+            if contains(free, i):
+                fail(ledger)
+
+    size, D_jj, share = graph.size[0], chain.rate[j, j], ledger.visits / len(chain.K)
+    adding = prior.log_size_odds[min(size, len(prior.log_size_odds) - 1)]
+    removing, over_D = prior.log_size_odds[max(size - 1, 0)], 1 / D_jj
+    steep, least, mu = 1 / walk.tune[0], walk.tune[1], walk.tune[2]
+    for k in range(low & -LANES, high, LANES):
+        schur, residual, v = load(swept.schur, k), load(swept.residual, k), load(walk.v, k)
+        inverse = over_D / if_positive(schur, schur, 0.0 - schur)
+        power = fma(residual * residual, 0.5 * inverse, if_positive(schur, adding, removing))
+        root = sqrt(if_positive(schur, inverse, -over_D * schur) / v)
+        odds = clip(load(walk.prior, k) * root * exp(clip(power, -700.0, 700.0)), 0.0, CERTAIN)
+        factor = share * clip(steep * odds, least, 1.0) / if_positive(odds - 1.0, odds + mu, mu * odds + 1.0)
+        store(walk.ahead, k, if_positive(v, odds, -CERTAIN * v))
+        store(walk.pace, k, factor * (odds + 1.0))
+        store(walk.chance, k, if_positive(v, factor * if_positive(schur, odds, 1.0), 0.0))
+
+
+@kernel
+def propose(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int, float, float]:
+    """Visit every node, and flip its edge to j with its chance.
+
+    One uniform draw finds the next flip: it is where the chance of none so far falls below it.
+    The flipped nodes become the auxiliary draw's targets. Returns their number, the log of
+    Π r̂^±1 (+ for an added edge), and its derivative in κ.
+    Derived in notebooks/derivations/11_nodewise.ipynb.
+    """
+    graph, ledger, targets, p = chain.graph, chain.ledger, chain.auxiliary.targets, len(chain.K)
+    flips, log_r, slope, targets[0], pivots = 0, 0.0, 0.0, j, graph.degree[j] + 1
+    i, step = (0, 1) if rng.random() < 0.5 else (p - 1, -1)
+    none, mark, stretch = 1.0, rng.random(), 2 * LANES
+    while 0 <= i < p:
+        low, high = i, min((i & -LANES) + stretch, p)
+        if step < 0:
+            low, high = max((i & -LANES) + LANES - stretch, 0), i + 1
+        _look_ahead(chain, j, walk, low, high)
+        stretch = min(2 * stretch, _LONGEST_STRETCH)
+        while low <= i < high and not none < mark:
+            walk.odds[np.uint32(i)] = walk.ahead[np.uint32(i)]
+            none *= 1 - walk.chance[np.uint32(i)]
+            i += step
+        if none < mark:
+            none, mark, stretch, last = 1.0, rng.random(), LANES, i - step
+            span = (last, p) if step > 0 else (0, last + 1)
+            half = 0.5 if contains(graph.bits[j], last) else -0.5
+            v, v_slope = approximate(graph, chain.prior.table, ledger.kappa, last, j)
+            log_r, slope = log_r + half * math.log(2 * math.pi * v), slope + half * v_slope / v
+            pivot_row(chain.cov, walk.swept, last, pivots + flips, span)
+            pivot(walk.swept, last, pivots + flips, span)
+            flip(graph, last, j)
+            _reach(walk.near, graph.bits[last])
             flips += 1
-            targets[flips], half = i, (0.5 if present else -0.5)
-            log_r += half * math.log(2 * math.pi * v)
-            slope += half * v_slope / v
+            targets[flips], walk.paces[flips] = last, walk.pace[last]
     ledger.proposed += flips > 0
     return flips, log_r, slope
 
 
 @kernel
-def write_odds(walk: Walk, out: ndarray) -> None:
-    """The odds q / (1 − q) that each visit had.
+def write_conditionals(
+    chain: Chain, j: int, walk: Walk, flips: int, weight: float, out: ndarray
+) -> None:
+    """Row j of the odds, and of their corrections: ±`weight` over the pace, for each flipped edge
+    that the graph now holds or lacks.
 
     Derived in notebooks/derivations/14_conditional.ipynb.
     """
-    for k in range(0, len(out), LANES):
-        power = load(walk.power, k)
-        power = if_positive(power - _CERTAIN, _CERTAIN, power)
-        power = if_positive(power + _CERTAIN, power, -_CERTAIN)
-        store(walk.spare, k, load(walk.prior, k) * sqrt(load(walk.ratio, k)) * exp(power))
-    for i in range(len(out)):
-        out[i] = walk.spare[i]
-
-
-@kernel
-def write_corrections(chain: Chain, flips: int, weight: float, out: ndarray) -> None:
-    """(weight − p / visits) × each proposed change of an edge, while the graph still holds them.
-
-    If `weight` is a constant times the acceptance probability, the mean of the first term is 0,
-    and that of the second is the error of q: notebooks/derivations/14_conditional.
-    """
-    targets, size = chain.auxiliary.targets, weight - len(out) / chain.ledger.visits
-    out[:] = 0.0
+    targets, odds, corrections = chain.auxiliary.targets, out[0, j], out[1, j]
+    for i in range(len(odds)):
+        odds[i], corrections[i] = walk.odds[i], 0.0
     for a in range(1, flips + 1):
-        out[targets[a]] = size if contains(chain.graph.bits[targets[0]], targets[a]) else -size
+        sign = 1 if contains(chain.graph.bits[j], targets[a]) else -1
+        corrections[targets[a]] = sign * weight / walk.paces[a]

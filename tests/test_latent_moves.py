@@ -18,6 +18,8 @@ from wwa.models.mean import draw_mean
 from wwa.models.missing import impute
 from wwa.models.ordered import redraw, stretch, truncated_normal, update_columns
 from wwa.numerics.dense import zeros
+from wwa.numerics.simd import splat, store
+from wwa.numerics.uniforms import new_streams, uniform
 
 LEVEL = 1e-5  # of each Kolmogorov-Smirnov test
 LIMIT = 4.5  # standard errors
@@ -48,8 +50,8 @@ def test_truncated_normal_has_its_law_far_into_the_tails(a, b, sign):
     draws = truncated_sample(mean, sd, lower, upper, 10_000, np.random.default_rng(0))
     assert lower < draws.min() and draws.max() < upper
     tail = stats.norm.logsf(sign * (draws - mean) / sd) - stats.norm.logsf(a)
-    uniform = np.expm1(tail) / np.expm1(stats.norm.logsf(b) - stats.norm.logsf(a))
-    assert stats.kstest(uniform, "uniform").pvalue > LEVEL
+    shares = np.expm1(tail) / np.expm1(stats.norm.logsf(b) - stats.norm.logsf(a))
+    assert stats.kstest(shares, "uniform").pvalue > LEVEL
 
 
 @given(st.floats(-1e12, 1e12), st.floats(1e-9, 1e9), st.floats(-1e12, 1e12), st.floats(0, 1e12))
@@ -132,9 +134,99 @@ def test_a_crowded_level_has_the_truncated_law(mean):
     m = np.r_[2.0, np.tile([mean, 0.9], size // 2), 1.2]
     redraw(z, m, sd, np.array([0, 1, size + 1, size + 2], np.int32), rng)
     lower, drawn, means = z[0], z[1:-1], m[1:-1]
-    assert 1.2 - lower < 2.5 * sd  # or the level is drawn value by value
-    uniform = stats.truncnorm.cdf(drawn, (lower - means) / sd, (1.2 - means) / sd, means, sd)
-    assert stats.kstest(uniform, "uniform").pvalue > 1e-5 and z[-1] >= drawn.max()
+    assert 1.2 - lower < 2.5 * sd  # so the proposals are uniform
+    shares = stats.truncnorm.cdf(drawn, (lower - means) / sd, (1.2 - means) / sd, means, sd)
+    assert stats.kstest(shares, "uniform").pvalue > 1e-5 and z[-1] >= drawn.max()
+
+
+def test_each_lane_is_numpys_sfc64():
+    @njit
+    def fill(rows, streams):
+        for row in rows:
+            store(row, 0, uniform(streams))
+
+    streams, rows = new_streams(np.random.default_rng(0)), np.empty((100, 8))
+    states = streams.view(np.uint64).reshape(4, 8).T.copy()
+    fill(rows, streams)
+    for lane, state in zip(rows.T, states, strict=True):
+        bits = np.random.SFC64()
+        bits.state = bits.state | {"state": {"state": state}}
+        np.testing.assert_array_equal(lane, ((bits.random_raw(100) >> 12) + 0.5) / 2**52)
+    assert len(np.unique(rows)) == rows.size
+
+
+def truncated_pvalue(z, m, sd, lower, upper):
+    assert np.all((lower <= z) & (z <= upper))
+    shares = stats.truncnorm.cdf(z, (lower - m) / sd, (upper - m) / sd, m, sd)
+    return stats.kstest(shares, "uniform").pvalue
+
+
+def crowd_pvalue(draw, lower, upper):
+    """The least over several means, which share the lanes of the vectors."""
+    rng, means = np.random.default_rng(0), [-30.0, -1.5, -0.4, 0.0, 0.5, 2.4, 6.0]
+    m = np.tile(means, 5001)
+    z = np.full_like(m, np.nan)
+    draw(z, m, 0.7, lower, upper, new_streams(rng), rng)
+    return min(truncated_pvalue(z[m == mean], mean, 0.7, lower, upper) for mean in means)
+
+
+@pytest.mark.parametrize("bounds", [(0, 0.1), (0, 1.7), (0, 1.8), (0, np.inf), (-np.inf, 1)])
+def test_a_crowd_has_the_truncated_law_between_any_bounds(bounds):
+    assert crowd_pvalue(latent_columns._redraw_crowd, *map(float, bounds)) > LEVEL
+
+
+def test_a_proposal_without_its_height_is_noticed(monkeypatch):
+    propose = latent_columns.propose
+
+    def wrong(mean, sd, lower, upper, u):
+        x, deficit, _ = propose(mean, sd, lower, upper, u)
+        return x, deficit, splat(1.0)
+
+    monkeypatch.setattr(latent_columns, "propose", njit(wrong))
+    assert crowd_pvalue(njit(latent_columns._redraw_crowd.py_func), 0.0, np.inf) < LEVEL
+
+
+def test_no_chance_of_acceptance_exceeds_one():
+    @njit
+    def chances(means, shares):
+        highest, out = np.zeros(len(means)), np.empty((2, 8))
+        for i, mean in enumerate(means):
+            for u in shares:
+                _, deficit, height = latent_columns.propose(splat(mean), 1.0, 0.0, np.inf, splat(u))
+                store(out[0], 0, deficit)
+                store(out[1], 0, height)
+                highest[i] = max(highest[i], np.exp(-out[0, 0]) / out[1, 0])
+        return highest
+
+    highest = chances(np.r_[-1e5, -1e3, -30:10:0.02], np.linspace(1e-6, 1 - 1e-6, 2000))
+    assert highest.min() > 0.99 and highest.max() <= 1
+
+
+@pytest.mark.parametrize("sd, right", [(0.7, True), (0.8, False)])
+def test_untied_values_are_drawn_in_turn_between_their_neighbours(sd, right):
+    rng, n = np.random.default_rng(0), 40_003
+    old = np.cumsum(rng.exponential(0.6, n))
+    z, m = old.copy(), old + rng.normal(1.0, size=n)
+    redraw(z, m, sd, np.arange(n + 1, dtype=np.int32), rng)
+    pvalue = truncated_pvalue(z, m, 0.7, np.r_[-np.inf, z[:-1]], np.r_[old[1:], np.inf])
+    assert (pvalue > LEVEL) == right
+
+
+@pytest.mark.parametrize("n", [3, 8, 45])
+def test_a_column_is_drawn_around_its_conditional_mean(n):
+    rng, p = np.random.default_rng(0), 21
+    K = 1e20 * (np.eye(p) + 0.1 * (np.add.outer(range(p), range(p)) % 5 > 0))
+    Z, pull = rng.normal(size=(p, n)), 1e20 * rng.normal(size=(p, n))
+    expected = Z.copy()
+    for j in range(p):
+        expected[j] += (pull[j] - K[j] @ expected) / K[j, j]
+    update_columns(Z, latent_columns.find_levels(np.full((n, p), np.nan)), K, pull, rng)
+    np.testing.assert_allclose(Z, expected, atol=1e-8)
+
+
+def test_leaving_short_pieces_whole_keeps_the_law(monkeypatch):
+    monkeypatch.setattr(latent_columns, "SHORTEST_PIECE", 1.5)
+    assert drift(njit(stretch.py_func), [1] * 40) < LIMIT
 
 
 def test_a_jacobian_that_counts_the_knot_is_noticed(monkeypatch):

@@ -19,7 +19,7 @@ from wwa.models.missing import impute
 from wwa.models.ordered import redraw, stretch, truncated_normal, update_columns
 from wwa.numerics.dense import zeros
 from wwa.numerics.simd import splat, store
-from wwa.numerics.uniforms import new_streams, uniform
+from wwa.numerics.random import new_streams, uniform
 
 LEVEL = 1e-5  # of each Kolmogorov-Smirnov test
 LIMIT = 4.5  # standard errors

@@ -85,7 +85,7 @@ def toggle_entry(columns: Columns, rate: ndarray, x: int, done: int, n: int) -> 
     """Move entry x into or out of the swept set, as pivot number `done`."""
     if columns.swept.outside[x]:
         _read_precision(columns, rate, x, n, columns.swept.pivots[done])
-    finish_row(columns.swept, x, done, columns.spare, (0, n))
+    finish_row(columns.swept, x, done, (0, n))
     pivot(columns.swept, x, done, (0, n))
 
 

@@ -26,7 +26,25 @@ class Law(NamedTuple):
 def redraw_node(
     cov: Covariance, graph: Graph, law: Law, j: int, work: Workspace, rng: Generator
 ) -> float:
-    """Redraw column j of K given the rest, and return K_jj, or NaN if Σ has broken down.
+    """`transform_node`, with random numbers from the generator."""
+    chi_square = rng.chisquare(law.df)
+    for a in range(graph.degree[j]):
+        work.x[a] = rng.standard_normal()
+    return transform_node(cov, graph, law.rate[j], j, work, chi_square, work.x)
+
+
+@kernel
+def transform_node(
+    cov: Covariance,
+    graph: Graph,
+    rate: ndarray,
+    j: int,
+    work: Workspace,
+    chi_square: float,
+    normals: ndarray,
+) -> float:
+    """Redraw column j of K given the rest, from row j of D, a χ²(δ) draw and a normal one for each
+    neighbour. Returns K_jj, or NaN if Σ has broken down.
 
     The other entries of the column are left in the workspace's `column`, in the order of its
     members: j, then j's neighbours S. With j first, the rest of the Cholesky factor of Σ on the
@@ -40,7 +58,6 @@ def redraw_node(
     if not cholesky(U, n):
         return math.nan
 
-    rate = law.rate[j]
     variance, shifted = 1 / rate[j], False
     k[0] = 0.0
     for a in range(1, n):
@@ -48,10 +65,10 @@ def redraw_node(
         shifted |= k[a] != 0
     if shifted:
         solve_transposed(U, n, k)
-    gamma = variance * rng.chisquare(law.df)
+    gamma = variance * chi_square
     K_jj, deviation = gamma, math.sqrt(variance)
     for a in range(1, n):
-        k[a] += deviation * rng.standard_normal()
+        k[a] += deviation * normals[a - 1]
         K_jj += k[a] * k[a]
     solve(U, n, k)
 

@@ -9,15 +9,18 @@ vectors, so no matrix is rewritten. A node that leaves T has its sign changed, w
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy import ndarray
 
 from wwa.numerics.covariance import Covariance, read_diagonal, read_row
 from wwa.numerics.dense import (
+    MAX_DELAY,
     Workspace,
     accumulate,
     cholesky,
+    eight,
     gather,
     scratch,
     solve_transposed,
@@ -36,12 +39,14 @@ class Sweep(NamedTuple):
     outside: ndarray  # 0 for a node that has been a pivot, and 1 for the others
     inverses: ndarray  # 1 / each pivot
     pivots: ndarray  # a row for each
+    weights: ndarray  # scratch
 
 
 def new_sweep(p: int, pivots: int) -> Sweep:
     """Room for so many pivots on p nodes."""
     schur, residual, outside, inverses = zeros(4, max(p, pivots))
-    return Sweep(schur, residual, outside, inverses, scratch(pivots, p))
+    weights = np.zeros(4 * (MAX_DELAY + pivots))
+    return Sweep(schur, residual, outside, inverses, scratch(pivots, p), weights)
 
 
 @kernel
@@ -49,13 +54,13 @@ def pivot_row(cov: Covariance, swept: Sweep, i: int, done: int, span: tuple[int,
     """Make a span of row i of the swept matrix ready, as pivot number `done`."""
     if swept.outside[i]:
         read_row(cov, i, swept.pivots[done], span)
-    finish_row(swept, i, done, cov.weights, span)
+    finish_row(swept, i, done, span)
 
 
 @kernel
-def finish_row(swept: Sweep, i: int, done: int, weights: ndarray, span: tuple[int, int]) -> None:
-    """The same, once the row as it was before any pivot is in place. `weights` is scratch."""
-    _, _, outside, inverses, pivots = swept
+def finish_row(swept: Sweep, i: int, done: int, span: tuple[int, int]) -> None:
+    """The same, once the row as it was before any pivot is in place."""
+    _, _, outside, inverses, pivots, weights = swept
     row, fresh = pivots[done], outside[i]
     for k in range(span[0] & -LANES, span[1], LANES):
         store(row, k, if_positive(fresh * load(outside, k), load(row, k), 0.0))
@@ -71,7 +76,7 @@ def pivot(swept: Sweep, i: int, done: int, span: tuple[int, int]) -> None:
 
     Derived in notebooks/derivations/11_nodewise.ipynb.
     """
-    schur, residual, outside, inverses, pivots = swept
+    schur, residual, outside, inverses, pivots, _ = swept
     inverse = inverses[done] = 1 / schur[i]
     row, step = pivots[done], -residual[i] * inverse
     for k in range(span[0] & -LANES, span[1], LANES):
@@ -97,13 +102,53 @@ def sweep(
         store(swept.residual, k, load(rate[j], k))
         store(swept.outside, k, splat(1.0))
     swept.residual[j], work.members[0] = 0.0, j
-    for done in range(list_nodes(graph.bits[j], work.members, 1)):
-        i = work.members[done]
+    n, span, pivots = list_nodes(graph.bits[j], work.members, 1), (0, cov.p), swept.pivots
+    for done in range(n):
+        i, first, row = work.members[done], done & -4, pivots[done]
         if not swept.schur[i] > 0:
             return False
-        pivot_row(cov, swept, i, done, (0, cov.p))
-        pivot(swept, i, done, (0, cov.p))
+        if done > first:
+            for r in range(first, done):
+                row[work.members[r]] = 0.0
+                swept.weights[r - first] = -swept.inverses[r] * pivots[r, i]
+            accumulate(row, row, swept.weights, pivots[first:], None, done - first, span)
+        elif done < n - 1:
+            _four_rows(cov, swept, eight(work.members, done, n), done)
+        else:
+            pivot_row(cov, swept, i, done, span)
+        pivot(swept, i, done, span)
     return True
+
+
+@kernel
+def _four_rows(cov: Covariance, swept: Sweep, nodes: tuple[int, ...], done: int) -> None:
+    """`pivot_row` for four nodes outside the swept set, with one pass over the vectors."""
+    held, weights, pivots = cov.held[0], swept.weights, swept.pivots
+    for a in range(4):
+        for r in range(held):
+            weights[4 * r + a] = (2.0 * (r & 1) - 1) * cov.vectors[r, nodes[a]]
+        for r in range(done):
+            weights[4 * (held + r) + a] = -swept.inverses[r] * pivots[r, nodes[a]]
+    w, x, y, z = cov.base[nodes[0]], cov.base[nodes[1]], cov.base[nodes[2]], cov.base[nodes[3]]
+    for k in range(0, cov.p, LANES):
+        tile, kept = (load(w, k), load(x, k), load(y, k), load(z, k)), load(swept.outside, k)
+        a, b, c, d = _add_rows(tile, weights, cov.vectors, held, k)
+        tile = kept * a, kept * b, kept * c, kept * d
+        a, b, c, d = _add_rows(tile, weights[4 * held :], pivots, done, k)
+        store(pivots[done], k, a)
+        store(pivots[done + 1], k, b)
+        store(pivots[done + 2], k, c)
+        store(pivots[done + 3], k, d)
+
+
+@kernel
+def _add_rows(tile: Any, weights: ndarray, rows: ndarray, count: int, k: int) -> Any:
+    a, b, c, d = tile
+    for r in range(count):
+        part, at = load(rows[r], k), np.uint32(4 * r)
+        a, b = fma(weights[at], part, a), fma(weights[at + 1], part, b)
+        c, d = fma(weights[at + 2], part, c), fma(weights[at + 3], part, d)
+    return a, b, c, d
 
 
 @kernel

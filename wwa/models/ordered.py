@@ -15,7 +15,7 @@ from numpy.random import Generator
 from wwa.numerics.dense import accumulate
 from wwa.numerics.jit import compiled, kernel
 from wwa.numerics.simd import LANES, exp, fma, if_positive, load, splat, sqrt, store
-from wwa.numerics.uniforms import new_streams, uniform
+from wwa.numerics.random import new_streams, uniform
 
 # A piece with fewer values is not split: single draws move its inside fast enough.
 SMALLEST_PIECE = 8
@@ -61,7 +61,7 @@ def update_columns(Z: ndarray, levels: Levels, K: ndarray, pull: ndarray, rng: G
         for i in range(n):
             by_row[i] = pull[j, i] / K[j, j] if len(pull) else 0.0
         for a in range(0, degree, 8):  # More rows at once would defeat the prefetcher.
-            accumulate(by_row, by_row, slopes[a:], Z, others[a:], min(8, degree - a), whole)
+            accumulate(by_row, by_row, slopes[a:], Z, others[a:], min(8, degree - a), (0, whole))
         for i in range(whole, n):
             for a in range(degree):
                 by_row[i] += slopes[a] * Z[others[a], i]

@@ -74,6 +74,13 @@ def _exponent_bits(builder: Any, x: Any) -> Any:
     return builder.bitcast(shifted, _DOUBLES)
 
 
+def _with_exponent(builder: Any, x: Any, shift: int, exponent: int) -> Any:
+    """52 of x's bits as the fraction of a number in [2^exponent, 2^(exponent + 1))."""
+    bits = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS(shift))
+    fraction = builder.and_(bits, _INTEGERS(2**52 - 1))
+    return builder.bitcast(builder.or_(fraction, _INTEGERS(1023 + exponent << 52)), _DOUBLES)
+
+
 _lanewise(lambda builder, a, b: builder.fadd(a, b), operator.add)
 _lanewise(lambda builder, a, b: builder.fsub(a, b), operator.sub)
 _lanewise(lambda builder, a, b: builder.fmul(a, b), operator.mul)
@@ -89,6 +96,8 @@ if_positive = _lanewise(
 )
 """a in the lanes where test > 0, and b in the others."""
 _power_of_two = _lanewise(_exponent_bits)
+_mantissa = _lanewise(lambda builder, x: _with_exponent(builder, x, 0, 0))
+_exponent_plus_rounder = _lanewise(lambda builder, x: _with_exponent(builder, x, 52, 52))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -145,7 +154,8 @@ def total(_: Any, value: Any) -> Any:
 
 _ROUNDER = 2.0**52 + 1023  # adding it leaves the rounded value's exponent in the low bits
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
-_LOG_TWO = math.log(2)
+_LOG_TWO, _ROOT_TWO = math.log(2), math.sqrt(2)
+_ATANH = tuple(2 / (2 * k + 1) for k in range(9, -1, -1))
 
 
 @kernel
@@ -157,6 +167,15 @@ def exp(x: Any) -> Any:
     for coefficient in _TAYLOR:
         series = fma(series, rest, coefficient)
     return series * _power_of_two(rounded)
+
+
+@kernel
+def log(x: Any) -> Any:
+    """log(x) for a positive normal x, to about 15 places."""
+    z, series = (_mantissa(x) - _ROOT_TWO) / (_mantissa(x) + _ROOT_TWO), splat(0.0)
+    for coefficient in _ATANH:
+        series = fma(series, z * z, coefficient)
+    return fma(_exponent_plus_rounder(x) - _ROUNDER + 0.5, _LOG_TWO, series * z)
 
 
 @kernel

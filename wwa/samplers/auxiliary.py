@@ -13,16 +13,18 @@ from wwa.gwishart import rejection
 from wwa.gwishart.completion import complete
 from wwa.gwishart.draws import HOPELESS, METHODS, PATIENCE
 from wwa.gwishart.edge import log_bayes_factor
-from wwa.gwishart.gibbs import Law, redraw_node
+from wwa.gwishart.gibbs import Law, transform_node
 from wwa.gwishart.lenkoski import draw_lenkoski
 from wwa.gwishart.rejection import FREE, START
 from wwa.numerics.covariance import flush, overwrite, read_block, reset, settle
 from wwa.numerics.dense import copy_square, gather, invert
 from wwa.numerics.graph import contains, count_common, flip, lowest_bit
 from wwa.numerics.jit import kernel
+from wwa.numerics.random import take_normals
 from wwa.samplers.chain import Chain
 
 AUTO, EXACT = METHODS.index("auto"), METHODS.index("exact")
+FEW_SQUARES = 16
 _RESERVE = 32
 _CATCH_UP_SWEEPS = 5
 
@@ -88,15 +90,27 @@ def _draw_exact(chain: Chain, n: int, flips: int, rng: Generator) -> bool:
 
 
 @kernel
+def _redraw(chain: Chain, j: int, rng: Generator) -> float:
+    """Redraw a node of the carried state. A small whole δ takes its χ² from the normals too."""
+    aux, df, degree = chain.auxiliary, chain.ledger.df, chain.graph.degree[j]
+    squares = int(df) if df <= FEW_SQUARES and df == int(df) else 0
+    normals = aux.normals.values[take_normals(aux.normals, degree + squares, rng) :]
+    chi_square = 0.0 if squares else rng.chisquare(df)
+    for a in range(degree, degree + squares):
+        chi_square += normals[a] ** 2
+    return transform_node(aux.carried, chain.graph, aux.rate[j], j, chain.work, chi_square, normals)
+
+
+@kernel
 def _draw_gibbs(chain: Chain, n: int, flips: int, rng: Generator) -> float:
     """Redraw j, then each flipped node, in the carried state. Returns K⁰ on the last flip."""
     aux, graph, work, ledger = chain.auxiliary, chain.graph, chain.work, chain.ledger
-    law, j, sound = Law(ledger.df, aux.rate), aux.targets[0], True
+    j, sound = aux.targets[0], True
     if ledger.stale or (ledger.swept != ledger.iteration and ledger.served >= ledger.due):
         toggle_proposal(chain, flips)  # sweeps belong to the current graph, not the proposed one
         for _ in range(_CATCH_UP_SWEEPS if ledger.stale else 1):
             for v in range(len(chain.K)):
-                sound &= redraw_node(aux.carried, graph, law, v, work, rng) > 0
+                sound &= _redraw(chain, v, rng) > 0
                 settle(aux.carried)
         toggle_proposal(chain, flips)
         ledger.stale, ledger.swept, ledger.served = False, ledger.iteration, 0
@@ -109,7 +123,7 @@ def _draw_gibbs(chain: Chain, n: int, flips: int, rng: Generator) -> float:
         copy_square(aux.completed, aux.carried.base)
     ledger.mark = aux.carried.held[0]
     for a in range(flips + 1):
-        aux.diagonal[a] = redraw_node(aux.carried, graph, law, aux.targets[a], work, rng)
+        aux.diagonal[a] = _redraw(chain, aux.targets[a], rng)
         sound &= aux.diagonal[a] > 0
         if ledger.copied:
             settle(aux.carried)

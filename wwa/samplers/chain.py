@@ -15,6 +15,7 @@ from wwa.numerics.covariance import Covariance, flush, rebuild, reset
 from wwa.numerics.dense import Workspace, copy_square
 from wwa.numerics.graph import Graph, contains
 from wwa.numerics.jit import kernel
+from wwa.numerics.random import Normals
 
 COUNTS = (
     "proposed",
@@ -73,6 +74,7 @@ class Auxiliary(NamedTuple):
     rate: ndarray
     completed: ndarray  # scratch for the rate's G-completion, or for a copy of `carried`
     carried: Covariance  # the prior state that Gibbs draws start from
+    normals: Normals  # for those draws
     factor: Factor
     targets: ndarray  # the node or nodes that move, those whose edge to one has flipped, any others
     changes: ndarray  # bit h of entry a: whether the edge between targets h and a has flipped
@@ -199,6 +201,7 @@ def end_iteration(chain: Chain, out: ndarray, turn: int) -> None:
     ledger = chain.ledger
     flush(chain.cov)
     flush(chain.auxiliary.carried)
+    chain.auxiliary.normals.left[0] = 0
     ledger.iteration += 1
     if ledger.broken or ledger.iteration % REBUILD_EVERY == 0:
         _repair(chain)

@@ -17,7 +17,9 @@ from wwa.numerics.covariance import assign, new_covariance, rebuild
 from wwa.numerics.dense import new_workspace, pad, padded, release, scratch
 from wwa.numerics.graph import adjacency, new_graph
 from wwa.numerics.jit import compiled
+from wwa.numerics.random import new_normals
 from wwa.priors import PriorOdds, resolve_prior
+from wwa.samplers.auxiliary import FEW_SQUARES
 from wwa.samplers.chain import COUNTS, LEDGER, Auxiliary, Chain, Prior, end_iteration
 
 SAVED = (
@@ -77,6 +79,7 @@ class State:
             rate=scratch(p, p),
             completed=scratch(p, p),
             carried=new_covariance(np.eye(p), delay),
+            normals=new_normals(p + FEW_SQUARES),
             factor=new_factor(p),
             targets=np.zeros(p, np.uint32),
             changes=np.ones(p, np.int64),

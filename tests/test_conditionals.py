@@ -150,8 +150,20 @@ def test_a_sampler_without_conditionals_counts():
     assert posterior.edge_probabilities.equals(posterior.edge_frequencies)
 
 
+@given(st.floats(-1e4, 1e4, width=32), st.integers(0, 30))
+def test_a_mean_in_two_bytes_is_numpys(x, halvings):
+    ties = np.arange(4100) / 2
+    sums, means = (np.append(ties, x) / 2**halvings).astype(np.float32), np.empty(4101, np.float16)
+    edge_sums._merge(sums, means.view(np.uint16))
+    np.testing.assert_array_equal(means, (sums / 2).astype(np.float16))
+
+
 @settings(max_examples=25)
-@given(st.integers(2, 35), st.lists(st.integers(0, 150), max_size=6), st.sampled_from([1, 10**8]))
+@given(
+    st.integers(2, 35) | st.sampled_from([64, 131]),
+    st.lists(st.integers(0, 150), max_size=6),
+    st.sampled_from([1, 10**8]),
+)
 def test_sums_are_numpys_however_the_draws_are_cut(p, cuts, budget):
     rng = np.random.default_rng(p)
     K = 1.0 * (rng.random((150, p, p)) < 0.5)

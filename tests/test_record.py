@@ -59,6 +59,15 @@ def test_cutting_and_resuming_change_nothing(cuts, budget):
         assert_same(record, record_of(K))
 
 
+@pytest.mark.parametrize("p", [63, 64, 65, 200])
+def test_the_edges_of_long_rows_are_all_found(p):
+    pairs = np.triu_indices(p, 1)
+    (draws,) = chain_draws(p, np.full(len(pairs[0]), 0.2), draws=3, chains=1)
+    record, entries = record_of(draws), draws[:, *pairs]
+    np.testing.assert_array_equal(record.precision_sum, entries.sum(axis=0))
+    np.testing.assert_array_equal(record.partials[1], entries.nonzero()[1])
+
+
 def test_one_draw_at_a_time_into_a_used_record():
     record = record_of(K[::-1])
     record.restore(record_of(K[:5]).to_arrays())

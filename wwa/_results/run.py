@@ -160,6 +160,6 @@ def _model_arrays(outcomes: Sequence[Outcome]) -> dict[str, NDArray]:
 
 def _thinned_partials(record: Record, stride: int) -> sparse.csr_array:
     values, pairs, offsets = record.partials
-    shape = len(offsets) - 1, len(record.partial_sum)
+    shape = len(offsets) - 1, len(record.edges.counts)
     draws = sparse.csr_array((values, pairs, offsets), shape=shape)
     return draws if stride == record.partial_stride else draws[:: stride // record.partial_stride]

@@ -11,12 +11,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wwa.numerics.dense import pages
-from wwa.numerics.jit import compiled
+from wwa.numerics.graph import list_word
+from wwa.numerics.jit import compiled, kernel
 
 BATCH_BUDGET = 64_000_000
 """Bytes, shared by all chains of a run."""
-_ROWS = 16
 _SUMS = ("counts", "shift", "correction", "corrected", "closed")
+
+
+@kernel
+def list_nonzero(block: NDArray, t: int, i: int, start: int, out: NDArray) -> int:
+    """Put the places of the non-zero entries of ``block[t, i, start:]`` in ``out``; count them."""
+    row, found, words = block[t, i], 0, block.shape[2] // 64
+    for w in range(start // 64, words):
+        word = 0
+        for bit in range(64):  # vectorised, as it has no branch and an unsigned index
+            word |= np.int64(row[np.uint64(64 * w + bit)] != 0.0) << bit
+        found = list_word(word & -1 << max(start - 64 * w, 0), w, out, found)
+    for k in range(max(start, 64 * words), len(row)):
+        out[np.uint64(found)] = k
+        found += row[np.uint64(k)] != 0.0
+    return found
 
 
 @compiled
@@ -31,39 +46,73 @@ def _count(block: NDArray, counts: NDArray) -> None:
 
 
 @compiled
-def _shift(block: NDArray, conditionals: NDArray, shift: NDArray) -> None:
-    """Add q − x, which keeps all its digits whether q is near 0 or near 1."""
+def _shift(block: NDArray, conditionals: NDArray, counts: NDArray, shift: NDArray) -> None:
+    """Count x, and add q − x, which keeps all its digits whether q is near 0 or near 1."""
     p = block.shape[1]
-    columns = np.empty((_ROWS, p), np.float32)
+    column = np.empty(p, np.float32)
     for t in range(len(block)):
         odds, first = conditionals[t, 0], 0
-        for top in range(0, p - 1, _ROWS):
-            rows = min(_ROWS, p - 1 - top)
-            for j in range(top, p):
-                for r in range(rows):
-                    columns[r, j] = odds[j, np.uint64(top + r)]
-            for i in range(top, top + rows):
-                K_i, row, column = block[t, i], odds[i], columns[i - top]
-                for offset in range(p - 1 - i):
-                    k = np.uint64(i + 1 + offset)
-                    a, b = min(np.float64(row[k]), 1e100), min(np.float64(column[k]), 1e100)
-                    above = -(2 + a + b) if K_i[k] != 0.0 else a + b + 2 * a * b
-                    shift[np.uint64(first + offset)] += above / (2 * (1 + a) * (1 + b))
-                first += p - 1 - i
+        for i in range(p - 1):
+            for j in range(np.uint64(i + 1), np.uint64(p)):
+                column[j] = odds[j, i]
+            K_i, row = block[t, i], odds[i]
+            for offset in range(p - 1 - i):
+                k, pair = np.uint64(i + 1 + offset), np.uint64(first + offset)
+                a, b = min(np.float64(row[k]), 1e100), min(np.float64(column[k]), 1e100)
+                above = -(2 + a + b) if K_i[k] != 0.0 else a + b + 2 * a * b
+                shift[pair] += above / (2 * (1 + a) * (1 + b))
+                counts[pair] += K_i[k] != 0.0
+            first += p - 1 - i
 
 
 @compiled
 def _correct(conditionals: NDArray, correction: NDArray, corrected: NDArray) -> None:
     p = conditionals.shape[2]
+    nodes = np.empty(p, np.int64)
     for t in range(len(conditionals)):
+        both = conditionals[t]
         for j in range(p):
-            row = conditionals[t, 1, j]
-            for i in range(p):
-                if row[i] != 0.0 and i != j:
+            for k in range(list_nonzero(both, 1, j, 0, nodes)):
+                i = nodes[k]
+                if i != j:
                     low, high = min(i, j), max(i, j)
                     pair = low * (2 * p - low - 3) // 2 + high - 1
-                    correction[pair] += row[i] / 2
+                    correction[pair] += both[1, j, i] / 2
                     corrected[pair] += corrected[pair] < 255
+
+
+@kernel
+def _encode(x: float, size: int) -> float:
+    """x itself for an entry of four bytes, and for one of two the bits of the nearest float16.
+
+    numba lacks that type, and NumPy is very slow at numbers below 2⁻¹⁴, as most means are.
+    """
+    if size == 4:
+        return x
+    magnitude = abs(x) if abs(x) < 65504.0 else 65504.0
+    power = max(np.float64(magnitude).view(np.int64) >> 52, 1023 - 14)
+    steps = np.rint(magnitude * np.int64(2 * 1023 + 10 - power << 52).view(np.float64))
+    return steps + 1024.0 * (power - (1023 - 14)) + 32768.0 * (x < 0)
+
+
+@compiled
+def _close(sums: tuple[NDArray, ...], closed: NDArray, length: int, means: NDArray) -> None:
+    """Store the means of the batch that has just ended."""
+    counts, shift, correction = sums
+    for pair in range(len(means)):
+        total = counts[pair] + shift[pair] + correction[pair]
+        means[pair] = _encode((total - closed[pair]) / length, means.itemsize)
+        closed[pair] = total
+
+
+@compiled
+def _merge(sums: NDArray, means: NDArray) -> None:
+    for pair in range(len(means)):
+        means[pair] = _encode(sums[pair] / 2, means.itemsize)
+
+
+def _raw(means: NDArray) -> NDArray:
+    return means.view(np.uint16) if means.dtype == np.float16 else means
 
 
 class EdgeSums:
@@ -86,7 +135,10 @@ class EdgeSums:
         self.closed = pages(n_pairs, np.float32)
         """The sum of the estimates in the complete batches."""
         self._means = pages(slots * n_pairs, kind).reshape(slots, n_pairs)
-        self._sum(np.empty((0, p, p)), np.empty((0, 2, p, p), np.float32))  # any compiling is now
+        for conditionals in (None, np.empty((0, 2, p, p), np.float32)):  # any compiling is now
+            self._sum(np.empty((0, p, p)), conditionals)
+        self._close(self._means[0, :0])
+        _merge(self.closed, _raw(self._means[0, :0]))
 
     @property
     def means(self) -> NDArray:
@@ -99,20 +151,23 @@ class EdgeSums:
         while start < len(block):
             if self.draws == len(means) * self.batch_length:
                 for slot in range(len(means) // 2):
-                    means[slot] = (means[2 * slot] + means[2 * slot + 1]) / 2
+                    _merge(np.add(*means[2 * slot : 2 * slot + 2], dtype="f4"), _raw(means[slot]))
                 self.batch_length *= 2
             end = min(len(block), start + self.batch_length - self.draws % self.batch_length)
             self._sum(block[start:end], None if conditionals is None else conditionals[start:end])
             self.draws, start = self.draws + end - start, end
             if self.draws % self.batch_length == 0:
-                total = self.counts + self.shift + self.correction
-                self.means[-1] = (total - self.closed) / self.batch_length
-                self.closed[:] = total
+                self._close(self.means[-1])
+
+    def _close(self, means: NDArray) -> None:
+        sums = self.counts, self.shift, self.correction
+        _close(sums, self.closed, self.batch_length, _raw(means))
 
     def _sum(self, block: NDArray, conditionals: NDArray | None) -> None:
-        _count(block, self.counts)
-        if conditionals is not None:
-            _shift(block, conditionals, self.shift)
+        if conditionals is None:
+            _count(block, self.counts)
+        else:
+            _shift(block, conditionals, self.counts, self.shift)
             _correct(conditionals, self.correction, self.corrected)
             self.conditional_draws += len(block)
 

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from wwa._runner.edge_sums import EdgeSums
+from wwa._runner.edge_sums import EdgeSums, list_nonzero
 from wwa.numerics.dense import pages
 from wwa.numerics.jit import compiled
 
@@ -22,58 +22,37 @@ MOST_KEPT_DRAWS = 1024
 
 
 @compiled
-def _accumulate(
-    block: NDArray,
-    start: int,
-    precision_sum: NDArray,
-    partial_sum: NDArray,
-    diagonal_sum: NDArray,
-    n_edges: NDArray,
-) -> None:
-    """Add every K of a block to the sums."""
-    p = block.shape[1]
-    scale = np.empty(p)
-    for t in range(block.shape[0]):
+def _list_edges(
+    block: NDArray, sizes: NDArray, pairs: NDArray, entries: NDArray, diagonal_sum: NDArray
+) -> int:
+    """List the edges of every K, each with its entry and partial correlation, and count them."""
+    p, used = block.shape[1], 0
+    scale, neighbours = np.empty(p), np.empty(p, np.uint32)
+    for t in range(len(block)):
         for i in range(p):
             diagonal_sum[i] += block[t, i, i]
             scale[i] = 1.0 / np.sqrt(block[t, i, i])
-        edges = first = 0
+        before, first = used, 0
         for i in range(p - 1):
-            row_scale = scale[i]
-            # With no branch, and unsigned indices that cannot wrap around, this loop vectorises.
-            for offset in range(p - 1 - i):
-                j, pair = np.uint64(i + 1 + offset), np.uint64(first + offset)
-                entry = block[t, i, j]
-                edges += entry != 0.0
-                precision_sum[pair] += entry
-                partial_sum[pair] -= entry * row_scale * scale[j]
+            for k in range(list_nonzero(block, t, i, i + 1, neighbours)):
+                j, place = neighbours[np.uint64(k)], np.uint64(used)
+                pairs[place], entries[place, 0] = first + j - i - 1, block[t, i, j]
+                entries[place, 1] = -block[t, i, j] * scale[i] * scale[j]
+                used += 1
             first += p - 1 - i
-        n_edges[start + t] = edges
+        sizes[t] = used - before
+    return used
 
 
 @compiled
-def _keep_partials(
-    block: NDArray, first: int, stride: int, used: int, pairs: NDArray, partials: NDArray
-) -> None:
-    """Append the edges of ``block[first::stride]`` after the ``used`` entries."""
-    p = block.shape[1]
-    scale, neighbours = np.empty(p), np.empty(p, np.uint32)
-    for t in range(first, block.shape[0], stride):
-        for i in range(p):
-            scale[i] = 1.0 / np.sqrt(block[t, i, i])
-        row_start = 0
-        for i in range(p - 1):
-            found = 0
-            # Listing the neighbours first avoids a branch that cannot be predicted.
-            for j in range(i + 1, p):
-                neighbours[np.uint64(found)] = j
-                found += block[t, i, np.uint64(j)] != 0.0
-            for k in range(found):
-                j = neighbours[k]
-                pairs[used + k] = row_start + j - i - 1
-                partials[used + k] = -block[t, i, j] * scale[i] * scale[j]
-            used += found
-            row_start += p - 1 - i
+def _accumulate(pairs: NDArray, entries: NDArray, places: NDArray, sums: NDArray, used: int) -> int:
+    """Add to the sums. A new edge takes the row after the ``used`` ones; return their number."""
+    for k in range(len(pairs)):
+        if not places[pairs[k]]:
+            places[pairs[k]], used = used, used + 1
+        sums[places[pairs[k]], 0] += entries[k, 0]
+        sums[places[pairs[k]], 1] += entries[k, 1]
+    return used
 
 
 def _pieces(draws: int, length: int) -> int:
@@ -90,16 +69,25 @@ class Record:
         self.draws = 0
         self.edges = EdgeSums(p, chains)
         self.diagonal_stride = self.partial_stride = 1
-        self.precision_sum = pages(n_pairs)
-        self.partial_sum = pages(n_pairs)
+        # Most pairs of a large graph are never an edge. They share row 0 of the sums.
+        self._places, self._used = pages(n_pairs, np.uint32), 1
+        self._sums = pages(2 * (1 + n_pairs)).reshape(-1, 2)
         self.diagonal_sum = np.zeros(p)
         self._n_edges = np.zeros(1024, np.int32)
         self._diagonals = pages(MOST_KEPT_DRAWS // (1 if p <= 500 else 2) * p).reshape(-1, p)
         self._pairs = pages(entries, np.int32)
         self._partials = pages(entries, np.float32)
-        nothing = np.empty((0, p, p))  # any compiling happens now
-        self._count(nothing)
-        _keep_partials(nothing, 0, 1, 0, self._pairs, self._partials)
+        self.add(np.empty((0, p, p)))  # any compiling happens now
+
+    @property
+    def precision_sum(self) -> NDArray:
+        """The sum of each pair's entries of K."""
+        return self._sums[self._places, 0]
+
+    @property
+    def partial_sum(self) -> NDArray:
+        """The sum of each pair's partial correlations."""
+        return self._sums[self._places, 1]
 
     @property
     def n_edges(self) -> NDArray:
@@ -124,15 +112,15 @@ class Record:
         if block.shape[1:] != (self.p, self.p):
             raise ValueError(f"Expected draws of shape (T, {self.p}, {self.p}), not {block.shape}.")
         self.edges.add(block, conditionals)
-        self._count(block)
-        self._thin_diagonals(block)
-        self._thin_partials(block)
-        self.draws += len(block)
-
-    def _count(self, block: NDArray) -> None:
         self._make_room(self.draws + len(block))
-        sums = self.precision_sum, self.partial_sum, self.diagonal_sum
-        _accumulate(block, self.draws, *sums, self._n_edges)
+        sizes = self._n_edges[self.draws : self.draws + len(block)]
+        room = len(block) * len(self._places)
+        pairs, entries = np.empty(room, np.uint32), np.empty((room, 2))
+        pairs = pairs[: _list_edges(block, sizes, pairs, entries, self.diagonal_sum)]
+        self._used = _accumulate(pairs, entries, self._places, self._sums, self._used)
+        self._thin_diagonals(block)
+        self._thin_partials(len(block), pairs, entries[: len(pairs), 1])
+        self.draws += len(block)
 
     def _make_room(self, total: int) -> None:
         if total > len(self._n_edges):
@@ -147,10 +135,10 @@ class Record:
         new = block[-self.draws % stride :: stride].diagonal(axis1=1, axis2=2)
         self._diagonals[used : used + len(new)] = new
 
-    def _thin_partials(self, block: NDArray) -> None:
-        if -self.draws % self.partial_stride >= len(block):
+    def _thin_partials(self, draws: int, new_pairs: NDArray, new_partials: NDArray) -> None:
+        if -self.draws % self.partial_stride >= draws:
             return
-        sizes = self._n_edges[: self.draws + len(block)]
+        sizes = self._n_edges[: self.draws + draws]
         while len(sizes) > MOST_KEPT_DRAWS * self.partial_stride or sizes[
             :: self.partial_stride
         ].sum() > len(self._pairs):
@@ -160,15 +148,17 @@ class Record:
             self._partials[:kept], self._pairs[:kept] = partials[even], pairs[even]
             self.partial_stride *= 2
         stride = self.partial_stride
-        used = int(self.n_edges[::stride].sum())
-        _keep_partials(block, -self.draws % stride, stride, used, self._pairs, self._partials)
+        chosen = np.repeat(np.arange(self.draws, len(sizes)) % stride == 0, sizes[self.draws :])
+        room = slice(self.n_edges[::stride].sum(), sizes[::stride].sum())
+        self._pairs[room], self._partials[room] = new_pairs[chosen], new_partials[chosen]
 
     def to_arrays(self) -> dict[str, NDArray]:
-        """Everything recorded, as views that are valid until the next ``add``."""
+        """Everything recorded, mostly as views that are valid until the next ``add``."""
         edges = {f"edges/{name}": array for name, array in self.edges.to_arrays().items()}
-        return self._own_arrays() | edges
+        sums = {"precision_sum": self.precision_sum, "partial_sum": self.partial_sum}
+        return self._views() | sums | edges
 
-    def _own_arrays(self) -> dict[str, NDArray]:
+    def _views(self) -> dict[str, NDArray]:
         partials, pairs, _ = self.partials
         return {
             "strides": np.array([self.diagonal_stride, self.partial_stride]),
@@ -176,8 +166,6 @@ class Record:
             "diagonals": self.diagonals,
             "pairs": pairs,
             "partials": partials,
-            "precision_sum": self.precision_sum,
-            "partial_sum": self.partial_sum,
             "diagonal_sum": self.diagonal_sum,
         }
 
@@ -187,7 +175,11 @@ class Record:
         self.draws = len(arrays["n_edges"])
         self.diagonal_stride, self.partial_stride = map(int, arrays["strides"])
         self.n_edges[:] = arrays["n_edges"]
-        for name, view in self._own_arrays().items():
+        for name, view in self._views().items():
             view[:] = arrays[name]
+        sums = np.column_stack([arrays["precision_sum"], arrays["partial_sum"]])
+        seen = sums.any(axis=1)
+        self._sums[: self._used], self._used = 0.0, 1 + int(seen.sum())
+        self._places[:], self._sums[1 : self._used] = seen.cumsum() * seen, sums[seen]
         edges = [name for name in arrays if name.startswith("edges/")]
         self.edges.restore({name.removeprefix("edges/"): arrays[name] for name in edges})

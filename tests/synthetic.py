@@ -69,7 +69,8 @@ def posterior_of(blocks, **changes):
         Outcome(record_of(K, chains), counts, {}, *seconds)
         for K, counts, *seconds in zip(blocks, *parts, strict=True)
     ]
-    return Posterior(pool(outcomes, **description))
+    prior = description.pop("prior_inclusion")[np.triu_indices(p, 1)].astype(float)
+    return Posterior(pool(outcomes, prior, **description))
 
 
 HOSTILE_NAMES = [

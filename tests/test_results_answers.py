@@ -100,7 +100,7 @@ def test_a_result_cannot_be_changed_from_outside(posterior):
     record = record_of(BLOCKS[0], chains=1)
     described = ("names", "settings", "notes", "warnings", "source", "rows", "interrupted")
     description = {name: getattr(posterior._run, name) for name in described}
-    result = Posterior(pool([Outcome(record, {})], np.array(0.5), **description))
+    result = Posterior(pool([Outcome(record, {})], posterior._run.prior, **description))
     before = pickle.dumps(result.summary()), result.n_edges.copy(), result.settings
     record.add(K)
     result.n_edges[:] = 0

@@ -1,5 +1,6 @@
 """`wwa.fit` and `wwa.compare`: from a table to a posterior."""
 
+import dataclasses
 import inspect
 import os
 import sys
@@ -184,6 +185,7 @@ def _run(arguments: dict[str, Any]) -> Any:
 
         store = stack.enter_context(open_checkpoint(checkpoint))
         plan = make_plan(data, reading, priors, run, arguments.get("share"), team.size)
+        plan.table = dataclasses.replace(plan.table, cells=None, values=None)  # to save memory
         if store is not None:
             plan.resume(store)
         if progress:

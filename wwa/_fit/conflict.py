@@ -21,8 +21,8 @@ def conflicts(job: Job, run: Run, *, scale: bool) -> list[str]:
 
 def _scale(job: Job, run: Run) -> list[str]:
     """Under a diagonal rate, the prior makes D_jj K_jj a χ² with δ + degree degrees of freedom."""
-    rate, p = job.rate.diagonal(), len(job.names)
-    if np.count_nonzero(job.rate) > p:
+    rate, p = job.rate, len(job.names)
+    if rate.ndim == 2:
         return []
     df, value = job.df + run.square(run.probability).sum(axis=1), rate * run.precision_diagonal
     units = job.data.scatter.diagonal() / job.data.n / rate

@@ -32,7 +32,7 @@ class Plan:
     def __init__(
         self, table: Prepared, reading: TableOptions, model: ModelOptions, run: RunOptions
     ) -> None:
-        table, data, models = choose_models(table, reading, model)
+        table, data, models, start = choose_models(table, reading, model)
         self.table, self.reading, self.model, self.run = table, reading, model, run
         names, p = table.names, len(table.names)
         self._pairs = {
@@ -47,17 +47,16 @@ class Plan:
         init = run.init
         if not (init is None or says(init, "empty")):
             init = check_graph(aligned("init", init, names), p, name="init (--init)")
-        if says(model.rate, "learned") and table.transform != "copula" and data.n > 0:
-            rate = np.diag(
-                np.where(data.scatter.diagonal() > 0, data.scatter.diagonal() / data.n, 1)
-            )
+        self._fixed_scale = start is None and table.transform != "copula"
+        prior = resolve_prior(self._edge_prior, p, **self._pairs)
+        rate = check_rate(rate if start is None else np.diag(start), p)
         self._fresh = Job(
             names=names,
             data=data,
             transform=table.transform,
-            prior=resolve_prior(self._edge_prior, p, **self._pairs),
+            prior=prior,
             df=model.df,
-            rate=check_rate(rate, p),
+            rate=rate.diagonal().copy() if np.count_nonzero(rate) == p else rate,
             models=models,
             sampler=run.sampler,
             init=init,
@@ -65,6 +64,14 @@ class Plan:
             chains=run.chains,
             seed=run.seed,
         )
+        # From a copy, since the prior would hold on to the whole matrix.
+        self._inclusion = dataclasses.replace(prior).inclusion[~np.tri(p, dtype=bool)]
+        self._details = {"codings": table.codings, "matrix": table.cells is None}
+        self._details |= {"design": table.design} if table.design else {}
+        self._units = {name: getattr(table, name) for name in ("location", "scale", "marginals")}
+        if table.missing_cells and table.cells is not None and table.index is not None:
+            i, j = np.nonzero(np.isnan(table.cells))
+            self._units["holes"] = np.column_stack([table.index[i], j]).astype(np.int32)
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -121,11 +128,9 @@ class Plan:
         posterior = self.schedule.result or self._pool(outcomes)
         if self.model.model:  # which may have changed the prior
             return posterior, []
-        fixed_scale = not says(self.model.rate, "learned") and self.job.transform != "copula"
-        found = conflicts(self.job, posterior._run, scale=fixed_scale)
-        if found:
-            run = dataclasses.replace(posterior._run, warnings=[*self.table.warnings, *found])
-            posterior = Posterior(run)
+        run = posterior._run
+        if found := conflicts(self.job, run, scale=self._fixed_scale):  # the diagnostics stand
+            posterior._run = dataclasses.replace(run, warnings=[*run.warnings, *found])
         return posterior, found
 
     def shortfall(self, outcomes: list[Outcome], checkpoint: Checkpoint | None) -> str | None:
@@ -145,21 +150,15 @@ class Plan:
     def _pool(self, outcomes: list[Outcome]) -> Posterior:
         """From the chains that have draws. If none has, Ctrl-C takes its course."""
         table, kept = self.table, [outcome for outcome in outcomes if not outcome.warming]
-        details: dict[str, Any] = {"codings": table.codings}
-        details["matrix"] = table.cells is None
-        details |= {"design": table.design} if table.design else {}
+        details: dict[str, Any] = dict(self._details)
         if self.schedule.out_of_time:
             details["stopped"] = "while sampling" if kept else "in warm-up"
             details["cores"], kept = self.schedule.at_once, kept or outcomes
         if not kept:
             raise KeyboardInterrupt("Interrupted in warm-up, before the first draw.")
-        units = {name: getattr(table, name) for name in ("location", "scale", "marginals")}
-        if table.missing_cells and table.cells is not None and table.index is not None:
-            i, j = np.nonzero(np.isnan(table.cells))
-            units["holes"] = np.column_stack([table.index[i], j]).astype(np.int32)
         run = pool(
             kept,
-            self.job.prior.inclusion,
+            self._inclusion,
             names=list(table.names),
             settings=self._settings(),
             notes=list(table.notes),
@@ -168,7 +167,7 @@ class Plan:
             rows=table.rows,
             interrupted=self._short(outcomes),
             details=details,
-            arrays={f"table/{name}": a for name, a in units.items() if a is not None},
+            arrays={f"table/{name}": a for name, a in self._units.items() if a is not None},
         )
         return Posterior(run)
 

@@ -95,13 +95,14 @@ class Run:
         return sum(counts.get(count, 0) for counts in self.counts)
 
 
-def pool(outcomes: Sequence[Outcome], prior_inclusion: NDArray, **description: Any) -> Run:
-    """Pool chains, which may differ in length. Means and intervals use the draws of all."""
+def pool(outcomes: Sequence[Outcome], prior: NDArray, **description: Any) -> Run:
+    """Pool chains, which may differ in length. Means and intervals use the draws of all.
+
+    ``prior`` is the prior probability of each pair.
+    """
     records = [outcome.record for outcome in outcomes]
     description["arrays"] = description.get("arrays", {}) | _model_arrays(outcomes)
-    p = records[0].p
     draws = [record.draws for record in records]
-    prior = np.broadcast_to(prior_inclusion, (p, p))[np.triu_indices(p, 1)].astype(float)
     sums, free = [record.edges for record in records], (prior > 0) & (prior < 1)
     frequency, probability, complement = edge_estimates(sums, free)
     if complement is not None:

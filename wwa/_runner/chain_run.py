@@ -14,7 +14,7 @@ from wwa._checks import check_count
 from wwa._errors import InputError
 from wwa._memory import trim
 from wwa._runner.job import Job
-from wwa._runner.record import Record
+from wwa._runner.record import Record, borrow
 from wwa._runner.trace import Trace
 from wwa.models import Change, Model
 from wwa.numerics.covariance import take_strips
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 BLOCK_SECONDS = 0.1
 BLOCK_BYTES = 4_000_000
 TRIMMED_FROM = 300
-"""From so many variables on, what starting a chain leaves behind is worth giving back."""
+"""From so many variables on, what a chain leaves behind is worth giving back."""
 
 Arrays = dict[str, np.ndarray]
 _take_strips = compiled(take_strips)
@@ -65,7 +65,7 @@ class ChainRun:
             scatter,
             job.data.n,
             df=job.df,
-            rate=job.rate,
+            rate=job.rate_matrix,
             edge_prior=job.prior,
             graph=job.init,
             warmup=job.warmup if isinstance(job.warmup, int) else 1,
@@ -82,7 +82,12 @@ class ChainRun:
         self._closed = self._provisional = False
         self._block, self._helped = 1, 0.0
         self._checksum = self._end = self.iteration = 0
-        if state.p >= TRIMMED_FROM:
+        self.rest()
+
+    def rest(self) -> None:
+        """Give back the memory that is needed only within an iteration."""
+        if self._state.p >= TRIMMED_FROM:
+            release(self._state.chain.auxiliary.factor.K)
             trim()
 
     def aim(self, warmup: int, draws: int, provisional: bool) -> None:
@@ -134,7 +139,7 @@ class ChainRun:
 
     def _sample(self, iterations: int) -> tuple[np.ndarray, Arrays]:
         state, advance = self._state, self.job.sampler.advance
-        block, draws = np.empty((iterations, state.p, state.p)), Arrays()
+        block, draws = borrow("block", iterations, state.p, state.p), Arrays()
         first, t = state.iteration, 0
         while t < iterations:
             self._update_models(first + t)

@@ -22,7 +22,7 @@ class Job:
     transform: str
     prior: PriorOdds
     df: float
-    rate: np.ndarray
+    rate: np.ndarray  # D, or its diagonal if it has nothing else
     models: tuple[Model, ...]
     sampler: Sampler
     init: np.ndarray | str | None
@@ -32,6 +32,10 @@ class Job:
     # Further tables that each chain takes along, and what ties their graphs: see `JointRun`.
     others: tuple["Job", ...] = ()
     link: Any = None
+
+    @property
+    def rate_matrix(self) -> np.ndarray:
+        return np.diag(self.rate) if self.rate.ndim == 1 else self.rate
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -49,7 +53,7 @@ class Job:
             # Logarithms differ in their last bits between processors.
             "edge_prior": digest(self.prior.odds, self.prior.log_size_odds.round(5) + 0.0),
             "df": self.df,
-            "rate": digest(self.rate),
+            "rate": digest(self.rate_matrix),
             "models": describe(self.models),
             "sampler": describe(self.sampler),
             "init": describe(self.init),

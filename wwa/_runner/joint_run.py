@@ -48,7 +48,7 @@ class JointRun(ChainRun):
             if self._link:
                 member._state.change(edge_prior=self._link.given(np.delete(graphs, k, axis=0)))
             block, own = ChainRun._sample(member, iterations)
-            draws |= {f"{k}/{name}": values for name, values in {"": block, **own}.items()}
+            draws |= {f"{k}/{name}": values for name, values in {"": block.copy(), **own}.items()}
             graphs[k] = member._state.graph
         return draws
 

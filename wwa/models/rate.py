@@ -23,11 +23,7 @@ class LearnedRate(Model):
     saved = ("d",)
 
     def start(self, data: Data, state: State) -> None:
-        squares = data.scatter.diagonal() / max(data.n, 1.0)
-        if data.cells is not None and (holes := np.isnan(data.cells)).any():
-            seen = len(holes) - holes.sum(axis=0) - data.has_mean
-            squares = np.nansum(data.cells**2, axis=0) / np.maximum(seen, 1)
-        self.variance = np.where(squares > 0, squares, 1.0)
+        self.variance = variances(data)
         self.d, self.every = np.ones(state.p), min(-(-100 // state.p), 8)
         redraw_rate(
             self.d[:0], self.variance, state.chain.K, state.chain.graph.degree, 3.0, state.rng
@@ -40,6 +36,15 @@ class LearnedRate(Model):
 
     def draw(self) -> dict[str, ndarray]:
         return {"rate": self.d}
+
+
+def variances(data: Data) -> ndarray:
+    """Each column's variance, from its observed cells if they are given; 1 if it has none."""
+    squares = data.scatter.diagonal() / max(data.n, 1.0)
+    if data.cells is not None and (holes := np.isnan(data.cells)).any():
+        seen = len(holes) - holes.sum(axis=0) - data.has_mean
+        squares = np.nansum(data.cells**2, axis=0) / np.maximum(seen, 1)
+    return np.where(squares > 0, squares, 1.0)
 
 
 @compiled

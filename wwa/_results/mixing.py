@@ -5,7 +5,6 @@ one quantity at a time: too slow for half a million edges.
 """
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy import fft, special
 
@@ -34,8 +33,13 @@ def rank_rhat(draws: NDArray) -> NDArray:
 
 
 def _normal_score_rhat(draws: NDArray) -> NDArray:
-    ranks = pd.DataFrame(draws.reshape(len(draws), -1).T).rank().to_numpy().T
-    scores = special.ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
+    flat, n = draws.reshape(len(draws), -1), draws[0].size
+    order = (flat.argsort() + n * np.arange(len(flat))[:, None]).ravel()
+    # Each run of equal draws gets the score of its mean rank, which is whole or half.
+    starts = np.flatnonzero(np.diff(flat.ravel()[order].reshape(flat.shape), prepend=np.nan))
+    ties, scores = np.diff(starts, append=flat.size), np.empty(draws.shape)
+    table = special.ndtri((np.arange(2 * n) / 2 + 1 / 2 - 3 / 8) / (n + 1 / 4))
+    scores.ravel()[order] = table[2 * (starts % n) + ties].repeat(ties)
     return rhat_from_moments(scores.mean(axis=2), scores.var(axis=2, ddof=1), draws.shape[2])
 
 

@@ -8,10 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from wwa._errors import InputError
 
 # Bytes for each entry of a p×p matrix, on a sparse graph: docs/performance.md#memory.
-SHARED, STATE, RECORD = 120, 50, 40
+SHARED, STATE, RECORD = 100, 40, 32
 _ALWAYS_FITS = 200
 """A fit of so few variables takes less than Python itself."""
 # For each version of control groups: its folder, and the names of the limit, of what is in use,
@@ -69,6 +71,10 @@ def available(root: Path = Path("/")) -> float:
 
 def trim() -> None:
     """Hand freed memory back to the system. glibc keeps that of temporary matrices otherwise."""
+    # It cannot trim the free end of this thread's heap, of up to 64 MB, until something lies
+    # beyond. These pieces are never written, and each is too small to be mapped by itself.
+    pieces = [np.empty(15_000) for _ in range(560)]
+    del pieces[:-1]
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
 

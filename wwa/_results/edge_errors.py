@@ -50,7 +50,7 @@ def edge_estimates(chains: Sequence[EdgeSums], free: NDArray) -> EdgeEstimates:
     # A correction takes neither side below one draw's worth, which keeps both positive.
     inside, outside = counts + shift, (draws - counts) - shift
     correction.clip(np.minimum(1 - inside, 0), np.maximum(outside - 1, 0), out=correction)
-    sides = inside + correction, outside - correction
+    sides = np.add(inside, correction, out=inside), np.subtract(outside, correction, out=outside)
     for side in sides:
         side /= draws
         side.clip(1 / LARGEST_ODDS, 1, out=side)

@@ -13,8 +13,9 @@ import numpy as np
 from wwa._checks import check_count
 from wwa._errors import InputError
 from wwa._memory import trim
+from wwa._runner.borrowed import borrow
 from wwa._runner.job import Job
-from wwa._runner.record import Record, borrow
+from wwa._runner.record import Record
 from wwa._runner.trace import Trace
 from wwa.models import Change, Model
 from wwa.numerics.covariance import take_strips
@@ -82,12 +83,10 @@ class ChainRun:
         self._closed = self._provisional = False
         self._block, self._helped = 1, 0.0
         self._checksum = self._end = self.iteration = 0
-        self.rest()
+        self._trim()
 
-    def rest(self) -> None:
-        """Give back the memory that is needed only within an iteration."""
+    def _trim(self) -> None:
         if self._state.p >= TRIMMED_FROM:
-            release(self._state.chain.auxiliary.factor.K)
             trim()
 
     def aim(self, warmup: int, draws: int, provisional: bool) -> None:
@@ -105,6 +104,7 @@ class ChainRun:
         if self._scan is not None:
             iterations = self._scan.agree(iterations, self._checksum)
         if iterations == 0:
+            self._trim()
             return False
 
         wall, cpu = time.perf_counter(), time.thread_time()
@@ -112,6 +112,8 @@ class ChainRun:
         conditionals = self._state.ask_conditionals(iterations * keeping)
         block, draws = self._sample(iterations)
         release(self._state.chain.work.square)
+        if block.nbytes > BLOCK_BYTES:  # a single draw: below that, it is not worth the time
+            release(self._state.chain.auxiliary.factor.K)
         with self._outcome_lock:
             if self._closed:
                 return False

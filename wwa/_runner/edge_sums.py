@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from wwa._runner.borrowed import borrow
 from wwa.numerics.dense import pages
 from wwa.numerics.graph import list_word
 from wwa.numerics.jit import compiled, kernel
@@ -150,8 +151,10 @@ class EdgeSums:
         means, start = self._means, 0
         while start < len(block):
             if self.draws == len(means) * self.batch_length:
+                sums = borrow("merged", len(self.closed), kind=np.float32)
                 for slot in range(len(means) // 2):
-                    _merge(np.add(*means[2 * slot : 2 * slot + 2], dtype="f4"), _raw(means[slot]))
+                    np.add(means[2 * slot], means[2 * slot + 1], out=sums, dtype=np.float32)
+                    _merge(sums, _raw(means[slot]))
                 self.batch_length *= 2
             end = min(len(block), start + self.batch_length - self.draws % self.batch_length)
             self._sum(block[start:end], None if conditionals is None else conditionals[start:end])

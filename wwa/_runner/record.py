@@ -7,13 +7,12 @@ how they were cut into blocks, nor of how many were planned.
 Pairs of nodes are numbered in the order of ``numpy.triu_indices(p, 1)``.
 """
 
-import math
-import threading
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wwa._runner.borrowed import borrow
 from wwa._runner.edge_sums import EdgeSums, list_nonzero
 from wwa.numerics.dense import pages
 from wwa.numerics.jit import compiled
@@ -21,7 +20,6 @@ from wwa.numerics.jit import compiled
 DRAW_BUDGET = 32_000_000
 """Bytes, shared by all chains of a run."""
 MOST_KEPT_DRAWS = 1024
-_borrowed = threading.local()
 
 
 @compiled
@@ -56,15 +54,6 @@ def _accumulate(pairs: NDArray, entries: NDArray, places: NDArray, sums: NDArray
         sums[places[pairs[k]], 0] += entries[k, 0]
         sums[places[pairs[k]], 1] += entries[k, 1]
     return used
-
-
-def borrow(use: str, *shape: int) -> NDArray:
-    """An array that is this thread's until it next borrows one for that use. It goes back to the
-    system when the thread ends, which an array from the thread's heap would not."""
-    count, rooms = math.prod(shape), vars(_borrowed)
-    if use not in rooms or len(rooms[use]) < count:
-        rooms[use] = pages(count)
-    return rooms[use][:count].reshape(shape)
 
 
 def _pieces(draws: int, length: int) -> int:
@@ -127,7 +116,7 @@ class Record:
         self._make_room(self.draws + len(block))
         sizes = self._n_edges[self.draws : self.draws + len(block)]
         room = len(block) * len(self._places)
-        pairs, entries = np.empty(room, np.uint32), borrow("edges", room, 2)
+        pairs, entries = borrow("pairs", room, kind=np.uint32), borrow("entries", room, 2)
         pairs = pairs[: _list_edges(block, sizes, pairs, entries, self.diagonal_sum)]
         self._used = _accumulate(pairs, entries, self._places, self._sums, self._used)
         self._thin_diagonals(block)

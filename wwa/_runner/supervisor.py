@@ -158,8 +158,6 @@ class Supervisor:
         while not (status := self._tick(self._crew.finished)).ready:
             if save and status.checkpoint_due and not status.interrupted:
                 self._save()
-        for chain in self._held.values():
-            chain.rest()
         return status
 
     def _gather(self) -> list[Outcome]:

@@ -27,8 +27,8 @@ def list_nonzero(block: NDArray, t: int, i: int, start: int, out: NDArray) -> in
     for w in range(start // 64, words):
         word = 0
         for bit in range(64):  # vectorised, as it has no branch and an unsigned index
-            word |= np.int64(row[np.uint64(64 * w + bit)] != 0.0) << bit
-        found = list_word(word & -1 << max(start - 64 * w, 0), w, out, found)
+            word |= (row[np.uint64(64 * w + bit)] != 0.0) << bit
+        found = list_word(word & (-1 << max(start - 64 * w, 0)), w, out, found)
     for k in range(max(start, 64 * words), len(row)):
         out[np.uint64(found)] = k
         found += row[np.uint64(k)] != 0.0
@@ -91,8 +91,8 @@ def _encode(x: float, size: int) -> float:
     if size == 4:
         return x
     magnitude = abs(x) if abs(x) < 65504.0 else 65504.0
-    power = max(np.float64(magnitude).view(np.int64) >> 52, 1023 - 14)
-    steps = np.rint(magnitude * np.int64(2 * 1023 + 10 - power << 52).view(np.float64))
+    power = max(int(np.float64(magnitude).view(np.int64)) >> 52, 1023 - 14)
+    steps = np.rint(magnitude * np.int64((2 * 1023 + 10 - power) << 52).view(np.float64))
     return steps + 1024.0 * (power - (1023 - 14)) + 32768.0 * (x < 0)
 
 

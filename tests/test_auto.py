@@ -17,6 +17,8 @@ from support.evidence import LIMIT, average
 from support.small import fitted_edges
 from wwa._cli import main
 from wwa._fit import stopping
+from wwa._results import posterior as posterior_module
+from wwa._results.diagnostics import diagnose
 from wwa._runner import chain_run, progress, supervisor
 from wwa._runner.chain_run import Outcome
 from wwa.models import rate
@@ -217,6 +219,13 @@ def test_a_fixed_prior_at_odds_with_the_data_warns():
     assert conflicts(tight) == ["scale"]
     assert conflicts(sparse) == conflicts(sparse, edge_prior=0.001) == ["edges"]
     assert not conflicts(Y) + conflicts(sparse, edge_prior=0.05) + conflicts(tight, auto=True)
+
+
+def test_a_conflict_costs_no_second_diagnosis(monkeypatch):
+    judged = []
+    monkeypatch.setattr(posterior_module, "diagnose", lambda r: judged.append(r) or diagnose(r))
+    notes = fit(100 * chain(), transform="center", draws="auto").notes
+    assert "conflicts" in notes[-1] and not any(notes[-1] in run.warnings for run in judged)
 
 
 def test_a_verdict_names_the_undecided_groups_and_marks_their_edges(tmp_path):

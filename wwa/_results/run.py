@@ -95,13 +95,14 @@ class Run:
         return sum(counts.get(count, 0) for counts in self.counts)
 
 
-def pool(outcomes: Sequence[Outcome], prior_inclusion: NDArray, **description: Any) -> Run:
-    """Pool chains, which may differ in length. Means and intervals use the draws of all."""
+def pool(outcomes: Sequence[Outcome], prior: NDArray, **description: Any) -> Run:
+    """Pool chains, which may differ in length. Means and intervals use the draws of all.
+
+    ``prior`` is the prior probability of each pair.
+    """
     records = [outcome.record for outcome in outcomes]
     description["arrays"] = description.get("arrays", {}) | _model_arrays(outcomes)
-    p = records[0].p
     draws = [record.draws for record in records]
-    prior = np.broadcast_to(prior_inclusion, (p, p))[np.triu_indices(p, 1)].astype(float)
     sums, free = [record.edges for record in records], (prior > 0) & (prior < 1)
     frequency, probability, complement = edge_estimates(sums, free)
     if complement is not None:
@@ -160,6 +161,6 @@ def _model_arrays(outcomes: Sequence[Outcome]) -> dict[str, NDArray]:
 
 def _thinned_partials(record: Record, stride: int) -> sparse.csr_array:
     values, pairs, offsets = record.partials
-    shape = len(offsets) - 1, len(record.partial_sum)
+    shape = len(offsets) - 1, len(record.edges.counts)
     draws = sparse.csr_array((values, pairs, offsets), shape=shape)
     return draws if stride == record.partial_stride else draws[:: stride // record.partial_stride]

@@ -89,24 +89,10 @@ def approximate(graph: Graph, table: ndarray, kappa: float, i: int, j: int) -> t
     stands for the longer paths from i to j.
     Derived in notebooks/derivations/06_approximation.ipynb.
     """
-    return approximate_given(graph, table, kappa, i, j, count_common(graph.bits[i], graph.bits[j]))
-
-
-@kernel
-def approximate_given(
-    graph: Graph, table: ndarray, kappa: float, i: int, j: int, common: int
-) -> tuple[float, float]:
-    """`approximate`, for a caller that knows the number of common neighbours."""
+    common = count_common(graph.bits[i], graph.bits[j])
     shared = common + contains(graph.bits[j], i)
     others = (graph.degree[i] - shared) * (graph.degree[j] - shared)
-    v, rise = interpolate(table, common + kappa * others)
-    return v, rise * others
-
-
-@kernel
-def interpolate(table: ndarray, place: float) -> tuple[float, float]:
-    """The table's value between two entries, and its slope there."""
-    place = min(place, len(table) - 2)
-    below = np.uint32(place)
+    place = min(common + kappa * others, len(table) - 2)
+    below = int(place)
     rise = table[below + 1] - table[below]
-    return table[below] + (place - below) * rise, rise
+    return table[below] + (place - below) * rise, rise * others

@@ -14,8 +14,8 @@ from numpy.random import Generator
 
 from wwa.numerics.dense import accumulate
 from wwa.numerics.jit import compiled, kernel
-from wwa.numerics.simd import LANES, exp, fma, if_positive, load, splat, sqrt, store
 from wwa.numerics.random import new_streams, uniform
+from wwa.numerics.simd import LANES, exp, fma, if_positive, load, splat, sqrt, store
 
 # A piece with fewer values is not split: single draws move its inside fast enough.
 SMALLEST_PIECE = 8

@@ -86,6 +86,7 @@ _lanewise(lambda builder, a, b: builder.fsub(a, b), operator.sub)
 _lanewise(lambda builder, a, b: builder.fmul(a, b), operator.mul)
 _lanewise(lambda builder, a, b: builder.fdiv(a, b), operator.truediv)
 splat = _lanewise(lambda builder, x: x)
+absolute = _lanewise(lambda builder, x: _llvm(builder, "fabs", x))
 sqrt = _lanewise(lambda builder, x: _llvm(builder, "sqrt", x))
 fma = _lanewise(lambda builder, a, b, c: _llvm(builder, "fmuladd", a, b, c))
 """a × b + c."""

@@ -19,15 +19,27 @@ from wwa.gwishart.columns import (
     start_sweep,
     toggle_entry,
 )
-from wwa.gwishart.edge import interpolate
 from wwa.numerics.dense import zeros
-from wwa.numerics.graph import contains, flip, list_nodes
+from wwa.numerics.graph import contains, flip, list_nodes, list_word
 from wwa.numerics.jit import kernel
-from wwa.numerics.simd import LANES, clip, exp, fma, if_positive, load, splat, sqrt, store, total
+from wwa.numerics.simd import (
+    LANES,
+    absolute,
+    clip,
+    exp,
+    fma,
+    if_positive,
+    load,
+    splat,
+    sqrt,
+    store,
+    total,
+)
 from wwa.samplers.chain import Chain, fail
 from wwa.samplers.exchange import judge
+from wwa.samplers.tuning import LARGEST_GROUP, Tuning
 
-MOST_ENTRIES, MOST_FLIPS = 160, 256
+MOST_ENTRIES, MOST_FLIPS = 256, 256
 
 
 class Group(NamedTuple):
@@ -42,24 +54,47 @@ class Group(NamedTuple):
 
 def new_group(p: int) -> Group:
     """Scratch memory for p nodes."""
-    entries = min(4 * p, MOST_ENTRIES)
+    entries = min(LARGEST_GROUP * p, MOST_ENTRIES)
     return Group(new_columns(entries, MOST_FLIPS), *zeros(4, entries))
 
 
 @kernel
-def move_group(
-    chain: Chain, group: Group, q: int, seen: ndarray, tune: ndarray, rng: Generator, lenkoski: bool | None
+def move_groups(
+    chain: Chain, group: Group, tuning: Tuning, tune: ndarray, rng: Generator, lenkoski: bool | None
 ) -> None:
-    """Move the clique of the first q of the columns' nodes. `seen` is warm-up's estimate of the
-    edge probabilities, which decides what may flip and for how long.
+    """Give each group its chance to move. It must be a clique, and the rate must be diagonal."""
+    nodes = group.columns.nodes
+    for g in range(len(tuning.rates)):
+        if tuning.rates[g] > 0 and rng.random() < tuning.rates[g]:
+            q, clique = 0, True
+            while q < LARGEST_GROUP and tuning.groups[g, q] >= 0:
+                nodes[q] = tuning.groups[g, q]
+                for h in range(q):
+                    clique &= contains(chain.graph.bits[nodes[h]], nodes[q])
+                q += 1
+            if clique:
+                _move(chain, group, q, tuning, tune, rng, lenkoski)
+
+
+@kernel
+def _move(
+    chain: Chain,
+    group: Group,
+    q: int,
+    tuning: Tuning,
+    tune: ndarray,
+    rng: Generator,
+    lenkoski: bool | None,
+) -> None:
+    """Move the first q of the columns' nodes: walk, exchange, and redraw them if that succeeds.
 
     Derived in notebooks/derivations/15_groups.ipynb.
     """
     columns, aux = group.columns, chain.auxiliary
-    count, n = _list_entries(chain, group, q, seen, tune)
+    count, n = _list_entries(chain, group, q, tuning.candidates)
     if n == 0:
         return
-    duration = tune[3] / (1 + _guess(chain, group, q, n, seen))
+    duration = tune[3] / (1 + _guess(chain, group, q, n, tuning.seen))
     condition(chain.cov, columns, q, count, chain.work)
     if not _wander(chain, group, n, duration, rng):
         return
@@ -87,69 +122,55 @@ def move_group(
 
 
 @kernel
-def _list_entries(chain: Chain, group: Group, q: int, seen: ndarray, tune: ndarray) -> tuple[int, int]:
+def _list_entries(chain: Chain, group: Group, q: int, candidates: ndarray) -> tuple[int, int]:
     """List the edges that may flip, and the others that are in. Returns the numbers of nodes and
     of entries, or no entries if they are too many. No flip changes the list."""
-    (nodes, head, tail, _, _, _), prior, best = group.columns, chain.prior, chain.work.x
-    p, least, count, n = len(seen), tune[4], q, 0
-    best[:p] = 0.0
-    for h in range(q):
-        row = seen[nodes[h]]
-        for i in range(p):
-            best[i] = max(best[i], row[i])
-    for h in range(q):
-        best[nodes[h]] = -1.0
-    while True:
-        above = 0
-        for i in range(p):
-            above += best[i] > least
-        if above <= tune[5]:
-            break
-        least *= 1.3
-    for i in range(p):
-        before = n
-        for h in range(q if best[i] >= 0 else 0):
-            j = nodes[h]
-            free = best[i] > least and contains(prior.free[j], i)
-            if free or contains(chain.graph.bits[j], i):
-                if n == min(MOST_ENTRIES, 4 * p):
-                    return q, 0
-                nodes[count], head[n], tail[n] = i, h, count
-                group.weight[n] = (prior.odds[j, i] * prior.scale[i] * prior.scale[j]) ** 2 if free else 0.0
-                n += 1
-        count += n > before
+    (nodes, head, tail, _, _, _), prior, near = group.columns, chain.prior, chain.work.members
+    bits, count, n = chain.graph.bits, q, 0
+    for w in range(bits.shape[1]):
+        movable = joined = own = 0
+        for j in nodes[:q]:
+            movable, joined = movable | candidates[j, w], joined | bits[j, w]
+            own |= (j >> 6 == w) << (j & 63)
+        for i in near[: list_word((movable | joined) & ~own, w, near, 0)]:
+            before = n
+            for h in range(q):
+                j = nodes[h]
+                free = (movable & prior.free[j, w]) >> (i & 63) & 1 == 1
+                if free or contains(bits[j], i):
+                    if n == MOST_ENTRIES:
+                        return q, 0
+                    odds = prior.odds[j, i] * prior.scale[i] * prior.scale[j] if free else 0.0
+                    nodes[count], head[n], tail[n], group.weight[n] = i, h, count, odds * odds
+                    n += 1
+            count += n > before
     return count, n
 
 
 @kernel
 def _guess(chain: Chain, group: Group, q: int, n: int, seen: ndarray) -> float:
-    """Give each edge one r̂ for the whole walk, as if the clique's edges were at their means.
-    Returns about how many flips to expect in a unit of time."""
-    (nodes, head, tail, _, _, degrees), neighbours = group.columns, chain.work.members
-    flux, outer = 0.0, 0
-    for h in range(q):
-        degrees[h] = 0.0
-        for i in range(len(seen)):
-            degrees[h] += seen[nodes[h], i]
+    """Give each edge one r̂ for the whole walk, as if the clique's edges were at their means in
+    warm-up. Returns about how many flips to expect in a unit of time."""
+    (nodes, head, tail, _, _, degrees), table = group.columns, chain.prior.table
+    bits, near, flux = chain.graph.bits, chain.work.members, 0.0
+    degrees[:q] = q - 1.0
     for x in range(n):
-        i, row = nodes[tail[x]], seen[nodes[head[x]]]
-        if x == 0 or tail[x] != tail[x - 1]:
-            listed, outer = list_nodes(chain.graph.bits[i], neighbours, 0), 0
+        degrees[head[x]] += seen[nodes[head[x]], nodes[tail[x]]] if group.weight[x] > 0 else 1.0
+    for x in range(n):
+        if group.weight[x] > 0:
+            i, row = nodes[tail[x]], seen[nodes[head[x]]]
+            if x == 0 or tail[x] != tail[x - 1] or not group.weight[x - 1] > 0:
+                listed = list_nodes(bits[i], near, 0)
+            outer, common, inner = 1.0 * listed, 0.0, -1.0 * row[i]
             for a in range(listed):
-                neighbours[outer] = neighbours[a]
-                for h in range(q):
-                    outer -= neighbours[a] == nodes[h]
-                outer += 1
-        common, inner = 0.0, -1.0 * row[i]
-        for a in range(outer):
-            common += row[neighbours[a]]
-        for h in range(q):
-            inner += seen[nodes[h], i]
-        others = max((outer - common) * (degrees[head[x]] - row[i] - common - inner), 0.0)
-        place = max(common + inner, 0.0) + chain.ledger.kappa * others
-        group.v[x] = interpolate(chain.prior.table, place)[0]
-        group.weight[x] /= group.v[x]
-        flux += 2 * math.sqrt(row[i] * max(1 - row[i], 0.0)) * (group.weight[x] > 0)
+                common += row[near[a]]
+            for j in nodes[:q]:
+                joined = contains(bits[i], j)
+                outer, common, inner = outer - joined, common - joined * row[j], inner + seen[j, i]
+            others = max((outer - common) * (degrees[head[x]] - row[i] - common - inner), 0.0)
+            place = common + inner + chain.ledger.kappa * others
+            group.v[x] = table[0] + place * (table[-1] - table[-2])
+            flux += 2 * math.sqrt(row[i] * max(1 - row[i], 0.0))
     return flux
 
 
@@ -163,7 +184,7 @@ def _wander(chain: Chain, group: Group, n: int, duration: float, rng: Generator)
     weight[n : (n + LANES - 1) & -LANES] = 0.0
     done, size = 0, chain.graph.size[0]
     for x in range(n):
-        group.flipped[x] = 0.0
+        group.flipped[x], weight[x] = 0.0, weight[x] / group.v[x] if weight[x] else 0.0
         if contains(chain.graph.bits[nodes[columns.head[x]]], nodes[columns.tail[x]]):
             if not schur[x] > 0:
                 return False
@@ -171,12 +192,12 @@ def _wander(chain: Chain, group: Group, n: int, duration: float, rng: Generator)
             weight[x] = 1 / weight[x] if weight[x] else 0.0
             done += 1
     for flips in range(MOST_FLIPS):
-        adding = log_size_odds[min(size, len(log_size_odds) - 1)] / 2
+        adding = log_size_odds[size] / 2
         removing, sums = -log_size_odds[max(size - 1, 0)] / 2, splat(0.0)
         for k in range(0, n, LANES):
             inverse, residual = 1.0 / load(schur, k), load(columns.swept.residual, k)
             power = fma(residual * residual, 0.25 * inverse, if_positive(inverse, adding, removing))
-            root = sqrt(sqrt(load(weight, k) * if_positive(inverse, inverse, 0.0 - inverse)))
+            root = sqrt(sqrt(load(weight, k) * absolute(inverse)))
             rate = root * exp(clip(power, -600.0, 600.0))
             store(rates, k, rate)
             sums = sums + rate

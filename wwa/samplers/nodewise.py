@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -10,7 +10,6 @@ from numpy.random import Generator
 
 from wwa.gwishart.gibbs import Law, update_node
 from wwa.gwishart.triangle import choose_clique, choose_pair, clique_evidence, redraw_clique
-from wwa.numerics.dense import pages
 from wwa.numerics.graph import contains, flip
 from wwa.numerics.jit import compiled, kernel
 from wwa.samplers.base import FIRST_KAPPA, Sampler
@@ -24,32 +23,26 @@ from wwa.samplers.chain import (
     mix_cliques,
 )
 from wwa.samplers.exchange import judge
-from wwa.samplers.group import Group, move_group, new_group
+from wwa.samplers.group import Group, move_groups, new_group
 from wwa.samplers.state import State
 from wwa.samplers.swap import propose_swap
+from wwa.samplers.tuning import Tuning, new_tuning, note_odds, tune_groups, tune_swaps, tune_visits
 from wwa.samplers.walk import Walk, begin, new_walk, propose, write_conditionals
 
 _LONGEST_APPROACH = 100
+_REGROUP_EVERY = 16
 _TIGHT = 10.0
 _STAY = 0, 0.0, 0.0
 _LARGEST_THETA = 3.0
-_MEMORY = 0.97
-_FULL_SWAP_RATE = 0.008
-"""A node tries a swap for each neighbour, and far fewer where a smaller share is made."""
 
 
 class Memory(NamedTuple):
-    """The nodewise sampler's scratch memory, and views of what it learns in warm-up."""
+    """The nodewise sampler's scratch memory, and what it learns in warm-up."""
 
     walk: Walk
     group: Group
     clique: ndarray  # of a triangle move, kept across its exchange step
-    swaps: ndarray  # how many each node tries in an iteration, on average
-    trials: ndarray  # at each node, the swaps tried and those made, older ones discounted
-    flips: ndarray  # the flips proposed and those expected to be accepted, likewise
-    seen: ndarray  # each edge's mean conditional probability
-    groups: ndarray
-    rates: ndarray
+    tuning: Tuning
 
 
 @dataclass(frozen=True)
@@ -70,13 +63,10 @@ class Nodewise(Sampler):
     gwishart: str = "auto"
 
     def prepare(self, state: State) -> None:
-        state.chain.ledger.kappa, state.chain.ledger.learns = FIRST_KAPPA, True
-        p = state.p
-        learned = {"swaps": np.zeros(p), "trials": np.zeros((2, p)), "flips": np.zeros(2)}
-        learned |= {"seen": pages(p * p, np.float32).reshape(p, p)}
-        learned |= {"groups": np.zeros((8 * p, 4), np.int64), "rates": np.zeros(8 * p)}
-        state.arrays |= learned
-        state.scratch = Memory(new_walk(p), new_group(p), np.zeros(p, np.uint32), **learned)
+        p, ledger, tuning = state.p, state.chain.ledger, new_tuning(state.p)
+        ledger.kappa, ledger.learns, ledger.due = FIRST_KAPPA, True, p
+        state.arrays |= tuning._asdict()
+        state.scratch = Memory(new_walk(p), new_group(p), np.zeros(p, np.uint32), tuning)
 
     def advance(self, state: State, iterations: int, out: ndarray) -> None:
         room = state.claim_conditionals(iterations)
@@ -94,56 +84,45 @@ def _iterate(
     conditionals: ndarray,
 ) -> None:
     ledger, K, graph, walk = chain.ledger, chain.K, chain.graph, memory.walk
-    law = Law(ledger.df_post, chain.rate)
+    law, tuning = Law(ledger.df_post, chain.rate), memory.tuning
     for turn in range(iterations):
         approaching = ledger.iteration < min(ledger.warmup // 4, _LONGEST_APPROACH)
         learning = ledger.iteration < ledger.warmup and not approaching
-        noting = turn < len(conditionals)
         before = ledger.promoted, ledger.accepted, ledger.flips
-        theta = min((memory.flips[0] + 10) / (memory.flips[1] + 10), _LARGEST_THETA)
+        theta = min((tuning.flips[0] + 10) / (tuning.flips[1] + 10), _LARGEST_THETA)
         for j in range(len(K)):
             sound = begin(chain, j, walk)
-            mean = max(memory.swaps[j], 1.0 * learning)
+            mean = max(tuning.swaps[j], 1.0 * learning)
             for _ in range(int(mean + rng.random()) if mean > 0 else 0):
                 move = propose_swap(chain, j, walk, rng) if sound else _STAY
                 accepted, alpha = _judge(chain, move, approaching, rng, lenkoski)
                 if accepted:
                     sound = begin(chain, j, walk)
-                memory.trials[0, j] += learning
-                memory.trials[1, j] += learning * alpha
+                tuning.trials[0, j] += learning
+                tuning.trials[1, j] += learning * alpha
 
             move = propose(chain, j, walk, rng) if sound else _STAY  # step 1
             accepted, alpha = _judge(chain, move, approaching, rng, lenkoski)  # step 2
-            if noting:
-                weight = (theta * alpha - 1) * (1 if accepted else -1)
-                write_conditionals(chain, j, walk, move[0], weight, conditionals[turn])
+            if turn < len(conditionals):
+                write_conditionals(chain, j, walk, move[0], theta * alpha - 1, conditionals[turn])
             if learning:
-                first = min(ledger.warmup // 4, _LONGEST_APPROACH)
-                step, row = 1 / min(ledger.iteration + 1 - first, 200), memory.seen[j]
-                for i in range(len(K)):
-                    row[i] += step * (1 - 1 / (1 + walk.odds[i]) - row[i])
-            memory.flips[0] += learning * move[0]
-            memory.flips[1] += learning * move[0] * alpha
+                note_odds(chain, tuning, j, walk.odds)
+            tuning.flips[0] += learning * move[0]
+            tuning.flips[1] += learning * move[0] * alpha
             if not update_node(K, chain.cov, graph, law, j, chain.work, rng):  # step 3
                 fail(ledger)
         if ledger.iteration < ledger.warmup:
-            _tune_visits(ledger, before, len(K))
-            _tune_swaps(memory, graph.degree)
+            tune_visits(ledger, before, len(K))
+            tune_swaps(tuning, graph.degree)
+            if learning and (ledger.warmup - ledger.iteration) % _REGROUP_EVERY == 1:
+                tune_groups(chain, tuning)
         mix_cliques(chain, rng)
         for w in range(len(K)):
             if chain.inflation[w] > _TIGHT and not approaching:
                 for _ in range(min(graph.degree[w] - 1, 2)):
                     _flip_triangle(chain, w, memory.clique, rng, lenkoski)
-        for g in range(len(memory.rates)):
-            if memory.rates[g] > 0 and ledger.identity and rng.random() < memory.rates[g]:
-                nodes, q, clique = memory.group.columns.nodes, 0, True
-                while q < 4 and memory.groups[g, q] >= 0:
-                    nodes[q] = memory.groups[g, q]
-                    for h in range(q):
-                        clique &= contains(graph.bits[nodes[h]], nodes[q])
-                    q += 1
-                if clique:
-                    move_group(chain, memory.group, q, memory.seen, walk.tune, rng, lenkoski)
+        if ledger.identity:
+            move_groups(chain, memory.group, tuning, walk.tune, rng, lenkoski)
         end_iteration(chain, out, turn)
 
 
@@ -200,27 +179,3 @@ def _flip_triangle(
     law = Law(ledger.df_post, chain.rate)
     if not redraw_clique(chain.K, chain.cov, law, n, s, c, adding, work, rng):
         fail(ledger)
-
-
-@kernel
-def _tune_visits(ledger: Any, before: tuple[int, int, int], p: int) -> None:
-    """Visit fewer nodes while moves of several flips are mostly rejected, and more otherwise."""
-    promoted, accepted = ledger.promoted - before[0], ledger.accepted - before[1]
-    several = ledger.flips - before[2] >= 2 * accepted
-    if promoted >= 10 and accepted < 0.35 * promoted and several:
-        ledger.visits = max(4 * ledger.visits // 5, min(p, 8))
-    elif accepted >= 0.5 * promoted:
-        ledger.visits = min(ledger.visits + 1 + ledger.visits // 10, p)
-
-
-@kernel
-def _tune_swaps(memory: Memory, degree: ndarray) -> None:
-    """Try swaps where they are made. A node's own rate is shrunk towards that of all nodes."""
-    tried, made, all_tried, all_made = memory.trials[0], memory.trials[1], 1.0, 0.0
-    for j in range(len(degree)):
-        all_tried, all_made = all_tried + tried[j], all_made + made[j]
-    for j in range(len(degree)):
-        rate = (made[j] + 1) * all_made / (tried[j] * all_made + all_tried)
-        memory.swaps[j] = degree[j] * min(rate / _FULL_SWAP_RATE, 1.0) ** 2
-        tried[j], made[j] = _MEMORY * tried[j], _MEMORY * made[j]
-    memory.flips[0], memory.flips[1] = _MEMORY * memory.flips[0], _MEMORY * memory.flips[1]

@@ -11,62 +11,78 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from wwa.gwishart.edge import approximate, approximate_given
 from wwa.gwishart.neighbourhood import Sweep, new_sweep, pivot, pivot_row, sweep
 from wwa.numerics.dense import capacity, zeros
-from wwa.numerics.graph import contains, count_common, flip
+from wwa.numerics.graph import contains, flip
 from wwa.numerics.jit import kernel
-from wwa.numerics.simd import LANES, clip, exp, fma, if_positive, load, sqrt, store
+from wwa.numerics.simd import (
+    LANES,
+    absolute,
+    clip,
+    exp,
+    fma,
+    if_positive,
+    load,
+    splat,
+    sqrt,
+    store,
+    total,
+)
 from wwa.samplers.chain import Chain, fail
 
-CERTAIN = 1e150
-"""Odds that stand for infinity."""
+BRISK, SLOWEST = 0.3, 0.15
+"""An edge with lower odds than BRISK flips less often in proportion, down to a share of SLOWEST.
+Its flips would cost an auxiliary draw each, and tell little that its odds do not."""
+_CERTAIN = 1e150
 _LONGEST_STRETCH = 64
 
 
 class Walk(NamedTuple):
-    """Scratch memory. Most of it has an entry for each node."""
+    """Scratch memory, with an entry for each node i."""
 
     swept: Sweep
-    near: ndarray  # bits: a node that is not among them has no neighbour in common with j
+    sign: ndarray  # −1 if the edge (i, j) is in, 1 if it is out, and 0 for j and the padding
+    degree: ndarray
+    shared: ndarray  # the neighbours that i has in common with j, and 1 more if the edge is in
     prior: ndarray  # prior odds × the scale of r̂
-    v: ndarray  # of r̂; for an edge that cannot flip, −1 if it is in and 0 if it is out
-    ahead: ndarray  # the odds of the edge, if nothing flips before its visit
-    pace: ndarray  # its chance to flip then, over Barker's
-    chance: ndarray
+    v: ndarray  # r̂ = 1 / √(2πv), if nothing flips before the visit
+    ahead: ndarray  # the odds of the edge, likewise
+    chance: ndarray  # that it flips, likewise
     odds: ndarray  # those that its visit had
-    paces: ndarray  # of each flip
+    paces: ndarray  # for each flip, its chance over the conditional probability of its outcome
     spare: ndarray
     tune: ndarray
 
 
 def new_walk(p: int) -> Walk:
     """Scratch memory for p nodes."""
-    near = np.zeros((p + 63) // 64, np.int64)
-    return Walk(new_sweep(p, capacity(p)), near, *zeros(8, p), np.array([1e-9, 1, 1, 32, 0.02, 32]))
+    return Walk(new_sweep(p, capacity(p)), *zeros(10, p), np.array([BRISK, SLOWEST, 0, 48, 0, 0]))
 
 
 @kernel
-def _reach(near: ndarray, neighbours: ndarray) -> None:
-    for w in range(len(near)):
-        near[w] |= neighbours[w]
+def _count_shared(walk: Walk, row: ndarray, change: float, span: tuple[int, int]) -> None:
+    """A neighbour with this row of K comes or goes."""
+    for k in range(span[0] & -LANES, span[1], LANES):
+        joined = if_positive(absolute(load(row, k)), change, 0.0)
+        store(walk.shared, k, load(walk.shared, k) + joined)
 
 
 @kernel
 def begin(chain: Chain, j: int, walk: Walk) -> bool:
     """Get ready for the moves at node j. False if Σ has broken down, and there can be none."""
-    prior, p = chain.prior, len(chain.K)
-    odds, scale, scale_j = prior.odds[j], prior.scale, prior.scale[j]
+    graph, p = chain.graph, len(chain.K)
+    odds, scale, scale_j = chain.prior.odds[j], chain.prior.scale, chain.prior.scale[j]
     for i in range(p):
-        walk.prior[i] = odds[i] * (scale[i] * scale_j)
-    walk.prior[j] = 0.0
-    if sweep(chain.cov, walk.swept, chain.graph, chain.rate, j, chain.work):
-        walk.near[:] = 0
-        for a in range(1, chain.graph.degree[j] + 1):
-            _reach(walk.near, chain.graph.bits[chain.work.members[a]])
+        walk.prior[i], walk.degree[i] = odds[i] * (scale[i] * scale_j), np.int32(graph.degree[i])
+    walk.sign[:p], walk.shared[:p] = 1.0, 0.0
+    walk.prior[j] = walk.sign[j] = 0.0
+    if sweep(chain.cov, walk.swept, graph, chain.rate, j, chain.work):
+        for i in chain.work.members[1 : graph.degree[j] + 1]:
+            walk.sign[i] = -1.0
+            _count_shared(walk, chain.K[i], 1.0, (0, p))
         return True
     for i in range(p):
-        walk.odds[i] = CERTAIN * contains(chain.graph.bits[j], i)
+        walk.odds[i] = _CERTAIN * contains(graph.bits[j], i)
     fail(chain.ledger)
     return False
 
@@ -75,36 +91,32 @@ def begin(chain: Chain, j: int, walk: Walk) -> bool:
 def _look_ahead(chain: Chain, j: int, walk: Walk, low: int, high: int) -> None:
     """Weigh the edges to the nodes from `low` to `high`, eight at a time.
 
+    For r̂ it follows a straight line through the table of `edge.approximate`.
     Derived in notebooks/derivations/11_nodewise.ipynb.
     """
-    graph, prior, ledger, swept = chain.graph, chain.prior, chain.ledger, walk.swept
-    free, bits, kappa = prior.free[j], graph.bits[j], ledger.kappa
-    for node in range(low, high):
-        i = np.uint32(node)
-        present = contains(bits, i)
-        sound = swept.schur[i] * (1.0 - 2.0 * present) > 0
-        if sound and contains(free, i):
-            common = count_common(graph.bits[i], bits) if contains(walk.near, i) else 0
-            walk.v[i] = approximate_given(graph, prior.table, kappa, i, j, common)[0]
-        else:
-            walk.v[i] = -1.0 * present
-            if contains(free, i):
-                fail(ledger)
-
-    size, D_jj, share = graph.size[0], chain.rate[j, j], ledger.visits / len(chain.K)
-    adding = prior.log_size_odds[min(size, len(prior.log_size_odds) - 1)]
-    removing, over_D = prior.log_size_odds[max(size - 1, 0)], 1 / D_jj
-    steep, least, mu = 1 / walk.tune[0], walk.tune[1], walk.tune[2]
+    table, size, swept = chain.prior.table, chain.graph.size[0], walk.swept
+    adding, removing = chain.prior.log_size_odds[size], chain.prior.log_size_odds[max(size - 1, 0)]
+    over_D, share = 1 / chain.rate[j, j], chain.ledger.visits / len(chain.K)
+    first, rise, degree_j = table[0], table[-1] - table[-2], 1.0 * chain.graph.degree[j]
+    kappa, broken = chain.ledger.kappa, splat(0.0)
+    steep, least = 1 / walk.tune[0], walk.tune[1]
     for k in range(low & -LANES, high, LANES):
-        schur, residual, v = load(swept.schur, k), load(swept.residual, k), load(walk.v, k)
-        inverse = over_D / if_positive(schur, schur, 0.0 - schur)
-        power = fma(residual * residual, 0.5 * inverse, if_positive(schur, adding, removing))
-        root = sqrt(if_positive(schur, inverse, -over_D * schur) / v)
-        odds = clip(load(walk.prior, k) * root * exp(clip(power, -700.0, 700.0)), 0.0, CERTAIN)
-        factor = share * clip(steep * odds, least, 1.0) / if_positive(odds - 1.0, odds + mu, mu * odds + 1.0)
-        store(walk.ahead, k, if_positive(v, odds, -CERTAIN * v))
-        store(walk.pace, k, factor * (odds + 1.0))
-        store(walk.chance, k, if_positive(v, factor * if_positive(schur, odds, 1.0), 0.0))
+        sign, shared, residual = load(walk.sign, k), load(walk.shared, k), load(swept.residual, k)
+        others = (load(walk.degree, k) - shared) * (degree_j - shared)
+        v = fma(fma(kappa, others, shared - if_positive(sign, 0.0, 1.0)), rise, first)
+        variance = sign * load(swept.schur, k)
+        inverse = over_D / variance
+        power = fma(residual * residual, 0.5 * inverse, if_positive(sign, adding, removing))
+        root = sqrt(if_positive(sign, inverse, over_D * variance) / v)
+        odds = clip(load(walk.prior, k) * root * exp(clip(power, -700.0, 700.0)), 0.0, _CERTAIN)
+        chance = clip(if_positive(sign, odds, 1.0 / odds), 0.0, 1.0)
+        chance = share * clip(steep * odds, least, 1.0) * chance
+        store(walk.v, k, v)
+        store(walk.ahead, k, if_positive(variance, odds, if_positive(0.0 - sign, _CERTAIN, 0.0)))
+        store(walk.chance, k, if_positive(variance, chance, 0.0))
+        broken = broken + if_positive(variance, 0.0, sign * sign)
+    if total(broken) > 0:
+        fail(chain.ledger)
 
 
 @kernel
@@ -116,33 +128,34 @@ def propose(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int, floa
     Π r̂^±1 (+ for an added edge), and its derivative in κ.
     Derived in notebooks/derivations/11_nodewise.ipynb.
     """
-    graph, ledger, targets, p = chain.graph, chain.ledger, chain.auxiliary.targets, len(chain.K)
+    graph, targets, p = chain.graph, chain.auxiliary.targets, len(chain.K)
     flips, log_r, slope, targets[0], pivots = 0, 0.0, 0.0, j, graph.degree[j] + 1
-    i, step = (0, 1) if rng.random() < 0.5 else (p - 1, -1)
+    ahead, step = (0, 1) if rng.random() < 0.5 else (p - 1, -1)
     none, mark, stretch = 1.0, rng.random(), 2 * LANES
-    while 0 <= i < p:
-        low, high = i, min((i & -LANES) + stretch, p)
+    while 0 <= ahead < p:
+        low, high = ahead, min((ahead & -LANES) + stretch, p)
         if step < 0:
-            low, high = max((i & -LANES) + LANES - stretch, 0), i + 1
+            low, high = max((ahead & -LANES) + LANES - stretch, 0), ahead + 1
         _look_ahead(chain, j, walk, low, high)
         stretch = min(2 * stretch, _LONGEST_STRETCH)
-        while low <= i < high and not none < mark:
-            walk.odds[np.uint32(i)] = walk.ahead[np.uint32(i)]
-            none *= 1 - walk.chance[np.uint32(i)]
-            i += step
-        if none < mark:
-            none, mark, stretch, last = 1.0, rng.random(), LANES, i - step
-            span = (last, p) if step > 0 else (0, last + 1)
-            half = 0.5 if contains(graph.bits[j], last) else -0.5
-            v, v_slope = approximate(graph, chain.prior.table, ledger.kappa, last, j)
-            log_r, slope = log_r + half * math.log(2 * math.pi * v), slope + half * v_slope / v
-            pivot_row(chain.cov, walk.swept, last, pivots + flips, span)
-            pivot(walk.swept, last, pivots + flips, span)
-            flip(graph, last, j)
-            _reach(walk.near, graph.bits[last])
-            flips += 1
-            targets[flips], walk.paces[flips] = last, walk.pace[last]
-    ledger.proposed += flips > 0
+        while low <= ahead < high and not none < mark:
+            walk.odds[np.uint32(ahead)] = walk.ahead[np.uint32(ahead)]
+            none *= 1 - walk.chance[np.uint32(ahead)]
+            ahead += step
+        if not none < mark:
+            continue
+        i, flips, none, mark, stretch = ahead - step, flips + 1, 1.0, rng.random(), LANES
+        sign, odds, shared, v = walk.sign[i], walk.odds[i], walk.shared[i], walk.v[i]
+        targets[flips], span = i, (i, p) if step > 0 else (0, i + 1)
+        walk.paces[flips] = walk.chance[i] * (1 + odds) / (odds if sign > 0 else 1.0)
+        log_r -= sign * math.log(2 * math.pi * v) / 2
+        slope -= sign * (graph.degree[i] - shared) * (graph.degree[j] - shared) / (2 * v)
+        pivot_row(chain.cov, walk.swept, i, pivots + flips - 1, span)
+        pivot(walk.swept, i, pivots + flips - 1, span)
+        _count_shared(walk, chain.K[i], sign, span)
+        flip(graph, i, j)
+        walk.sign[i], walk.degree[i] = -sign, graph.degree[i]
+    chain.ledger.proposed += flips > 0
     return flips, log_r, slope
 
 
@@ -150,8 +163,7 @@ def propose(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int, floa
 def write_conditionals(
     chain: Chain, j: int, walk: Walk, flips: int, weight: float, out: ndarray
 ) -> None:
-    """Row j of the odds, and of their corrections: ±`weight` over the pace, for each flipped edge
-    that the graph now holds or lacks.
+    """Row j of the odds, and of their corrections: `weight` × each proposed change ÷ its pace.
 
     Derived in notebooks/derivations/14_conditional.ipynb.
     """
@@ -159,5 +171,4 @@ def write_conditionals(
     for i in range(len(odds)):
         odds[i], corrections[i] = walk.odds[i], 0.0
     for a in range(1, flips + 1):
-        sign = 1 if contains(chain.graph.bits[j], targets[a]) else -1
-        corrections[targets[a]] = sign * weight / walk.paces[a]
+        corrections[targets[a]] = -weight * walk.sign[targets[a]] / walk.paces[a]

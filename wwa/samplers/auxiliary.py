@@ -70,13 +70,15 @@ def _draw_exact(chain: Chain, n: int, flips: int, rng: Generator) -> bool:
     """Draw exactly if the method and the credit allow it.
 
     Each exact draw earns about what a Gibbs draw would have cost. Once the credit is spent it
-    recovers 32 times more slowly, so a graph that is out of reach wastes little. Whether a draw
-    succeeds says nothing about its value, so those that succeed are exact.
+    recovers 32 times more slowly, or 256 if under 1% of the draws have been exact, so a graph that
+    is out of reach wastes little. Whether a draw succeeds says nothing about its value, so those
+    that succeed are exact.
     """
     ledger = chain.ledger
     income = 3000.0 + 200 * len(chain.K)
     if ledger.method == AUTO:
-        earned = income / _RESERVE if ledger.resting else income
+        rare = 100 * ledger.auxiliary_exact < ledger.auxiliary_approximate
+        earned = income / (_RESERVE * (8 if rare else 1)) if ledger.resting else income
         ledger.credit = min(ledger.credit + earned, _RESERVE * income)
         ledger.resting = ledger.resting and ledger.credit < _RESERVE * income
     if ledger.resting or ledger.method > EXACT:

@@ -40,6 +40,7 @@ from wwa.samplers.exchange import judge
 from wwa.samplers.tuning import LARGEST_GROUP, Tuning
 
 MOST_ENTRIES, MOST_FLIPS = 256, 256
+_USUAL_FLIPS = 48
 
 
 class Group(NamedTuple):
@@ -60,7 +61,7 @@ def new_group(p: int) -> Group:
 
 @kernel
 def move_groups(
-    chain: Chain, group: Group, tuning: Tuning, tune: ndarray, rng: Generator, lenkoski: bool | None
+    chain: Chain, group: Group, tuning: Tuning, rng: Generator, lenkoski: bool | None
 ) -> None:
     """Give each group its chance to move. It must be a clique, and the rate must be diagonal."""
     nodes = group.columns.nodes
@@ -73,7 +74,7 @@ def move_groups(
                     clique &= contains(chain.graph.bits[nodes[h]], nodes[q])
                 q += 1
             if clique:
-                _move(chain, group, q, tuning, tune, rng, lenkoski)
+                _move(chain, group, q, tuning, rng, lenkoski)
 
 
 @kernel
@@ -82,7 +83,6 @@ def _move(
     group: Group,
     q: int,
     tuning: Tuning,
-    tune: ndarray,
     rng: Generator,
     lenkoski: bool | None,
 ) -> None:
@@ -94,7 +94,7 @@ def _move(
     count, n = _list_entries(chain, group, q, tuning.candidates)
     if n == 0:
         return
-    duration = tune[3] / (1 + _guess(chain, group, q, n, tuning.seen))
+    duration = _USUAL_FLIPS / (1 + _guess(chain, group, q, n, tuning.seen))
     condition(chain.cov, columns, q, count, chain.work)
     if not _wander(chain, group, n, duration, rng):
         return

@@ -31,6 +31,8 @@ from wwa.samplers.walk import Walk, begin, new_walk, propose, write_conditionals
 
 _LONGEST_APPROACH = 100
 _REGROUP_EVERY = 16
+_SWEEP_EVERY = 4
+"""The carried prior state is swept once it has given this many draws for each node."""
 _TIGHT = 10.0
 _STAY = 0, 0.0, 0.0
 _LARGEST_THETA = 3.0
@@ -64,7 +66,7 @@ class Nodewise(Sampler):
 
     def prepare(self, state: State) -> None:
         p, ledger, tuning = state.p, state.chain.ledger, new_tuning(state.p)
-        ledger.kappa, ledger.learns, ledger.due = FIRST_KAPPA, True, p
+        ledger.kappa, ledger.learns, ledger.due = FIRST_KAPPA, True, _SWEEP_EVERY * p
         state.arrays |= tuning._asdict()
         state.scratch = Memory(new_walk(p), new_group(p), np.zeros(p, np.uint32), tuning)
 
@@ -122,7 +124,7 @@ def _iterate(
                 for _ in range(min(graph.degree[w] - 1, 2)):
                     _flip_triangle(chain, w, memory.clique, rng, lenkoski)
         if ledger.identity:
-            move_groups(chain, memory.group, tuning, walk.tune, rng, lenkoski)
+            move_groups(chain, memory.group, tuning, rng, lenkoski)
         end_iteration(chain, out, turn)
 
 

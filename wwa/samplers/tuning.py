@@ -10,16 +10,16 @@ from wwa.numerics.graph import contains, list_nodes, toggle
 from wwa.numerics.jit import kernel
 from wwa.samplers.chain import Chain
 
-LARGEST_GROUP = 4
+LARGEST_GROUP = 3
 _MEMORY = 0.97
-_FULL_SWAP_RATE = 0.02
+_FULL_SWAP_RATE = 0.03
 """A node tries a swap for each neighbour, and far fewer where a smaller share is made."""
 _LOOSE, _COLLINEAR = 1.4, 1e5
 """A node joins groups only if its variance inflation lies between these."""
 _SURE, _TIGHT = 25.0, 0.2
 """A partner needs this n ρ² for its partial correlation ρ, and a further member this Σ ρ²."""
 _SPARE, _MOST_CANDIDATES, _LONGEST_MEMORY = 8, 30, 200
-_GROUP_EFFORT = 6.0
+_GROUP_EFFORT = 4.5
 
 
 class Tuning(NamedTuple):

@@ -30,9 +30,9 @@ from wwa.numerics.simd import (
 )
 from wwa.samplers.chain import Chain, fail
 
-BRISK, SLOWEST = 0.3, 0.15
-"""An edge with lower odds than BRISK flips less often in proportion, down to a share of SLOWEST.
-Its flips would cost an auxiliary draw each, and tell little that its odds do not."""
+_BRISK, _SLOWEST = 0.5, 0.15
+"""An edge with lower odds than the first flips less often in proportion, down to the second as a
+share. Its flips would cost an auxiliary draw each, and tell little that its odds do not."""
 _CERTAIN = 1e150
 _LONGEST_STRETCH = 64
 
@@ -51,12 +51,11 @@ class Walk(NamedTuple):
     odds: ndarray  # those that its visit had
     paces: ndarray  # for each flip, its chance over the conditional probability of its outcome
     spare: ndarray
-    tune: ndarray
 
 
 def new_walk(p: int) -> Walk:
     """Scratch memory for p nodes."""
-    return Walk(new_sweep(p, capacity(p)), *zeros(10, p), np.array([BRISK, SLOWEST, 0, 48, 0, 0]))
+    return Walk(new_sweep(p, capacity(p)), *zeros(10, p))
 
 
 @kernel
@@ -99,7 +98,6 @@ def _look_ahead(chain: Chain, j: int, walk: Walk, low: int, high: int) -> None:
     over_D, share = 1 / chain.rate[j, j], chain.ledger.visits / len(chain.K)
     first, rise, degree_j = table[0], table[-1] - table[-2], 1.0 * chain.graph.degree[j]
     kappa, broken = chain.ledger.kappa, splat(0.0)
-    steep, least = 1 / walk.tune[0], walk.tune[1]
     for k in range(low & -LANES, high, LANES):
         sign, shared, residual = load(walk.sign, k), load(walk.shared, k), load(swept.residual, k)
         others = (load(walk.degree, k) - shared) * (degree_j - shared)
@@ -110,7 +108,7 @@ def _look_ahead(chain: Chain, j: int, walk: Walk, low: int, high: int) -> None:
         root = sqrt(if_positive(sign, inverse, over_D * variance) / v)
         odds = clip(load(walk.prior, k) * root * exp(clip(power, -700.0, 700.0)), 0.0, _CERTAIN)
         chance = clip(if_positive(sign, odds, 1.0 / odds), 0.0, 1.0)
-        chance = share * clip(steep * odds, least, 1.0) * chance
+        chance = share * clip(odds * (1 / _BRISK), _SLOWEST, 1.0) * chance
         store(walk.v, k, v)
         store(walk.ahead, k, if_positive(variance, odds, if_positive(0.0 - sign, _CERTAIN, 0.0)))
         store(walk.chance, k, if_positive(variance, chance, 0.0))

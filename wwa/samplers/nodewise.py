@@ -121,7 +121,7 @@ def _iterate(
         mix_cliques(chain, rng)
         for w in range(len(K)):
             if chain.inflation[w] > _TIGHT and not approaching:
-                for _ in range(min(graph.degree[w] - 1, 2)):
+                for _ in range(min(graph.degree[w] - 1, 1 if tuning.rates[2 * w] else 2)):
                     _flip_triangle(chain, w, memory.clique, rng, lenkoski)
         if ledger.identity:
             move_groups(chain, memory.group, tuning, rng, lenkoski)

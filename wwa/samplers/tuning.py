@@ -19,7 +19,8 @@ _LOOSE, _COLLINEAR = 1.4, 1e5
 _SURE, _TIGHT = 25.0, 0.2
 """A partner needs this n ρ² for its partial correlation ρ, and a further member this Σ ρ²."""
 _SPARE, _MOST_CANDIDATES, _LONGEST_MEMORY = 8, 30, 200
-_GROUP_EFFORT = 4.5
+_GROUP_EFFORT, _WORTH = 4.5, 0.004
+"""The scale of a group's rate, and the least Σ ρ² × cheapness at which it moves at all."""
 
 
 class Tuning(NamedTuple):
@@ -86,7 +87,7 @@ def tune_groups(chain: Chain, tuning: Tuning) -> None:
         eligible = tuning.sightings[j] > 0 and _LOOSE < chain.inflation[j] < _COLLINEAR
         sizes[j] = _choose_candidates(tuning, j) if eligible else 0.0
     for g in range(2 * p):
-        group, entries = tuning.groups[g], sizes[g // 2]
+        group, entries, freed = tuning.groups[g], sizes[g // 2], 0.0
         group[:], group[0], tuning.rates[g] = -1, g // 2, 0.0
         for q in range(1, LARGEST_GROUP if entries else 0):
             i, score = _closest(chain, sizes, group, q, tuning.groups[g - 1, 1] if g & 1 else -1)
@@ -95,8 +96,9 @@ def tune_groups(chain: Chain, tuning: Tuning) -> None:
             if q == 1:
                 excess = (chain.inflation[g // 2] - 1) * (chain.inflation[i] - 1)
                 closeness = _GROUP_EFFORT * np.sqrt(score) * min(excess, 1.0)
-            group[q], entries = i, entries + sizes[i]
-            tuning.rates[g] = min(closeness * (p + 20) / entries**2, 0.5)
+            group[q], entries, freed = i, entries + sizes[i], freed + score
+            cheapness = (p + 20) / entries**2
+            tuning.rates[g] = min(closeness * cheapness, 0.5) * (freed * cheapness > _WORTH)
 
 
 @kernel

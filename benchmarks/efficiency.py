@@ -15,7 +15,7 @@ The last three are read from <case>.csv or <case>.csv.gz in the folder --tables.
 Both checkouts fit one chain for each of the same seeds, in turn, with the same settings. Efficiency
 is 1 / (variance of an edge's probability between seeds × CPU time after warm-up), with the mean
 variance of all edges, or of each checkout's ten worst. A ratio's standard error is the jackknife's
-over seeds. A case takes up to four minutes, and writes a row to recorded/efficiency/<case>.csv.
+over seeds. A case takes up to seven minutes, and writes a row to recorded/efficiency/<case>.csv.
 """
 
 import argparse
@@ -40,9 +40,9 @@ CASES: dict[str, dict[str, Any]] = {
     "sparse": {"runs": 8, "draws": 300, "warmup": 100, "edge_prior": DENSITY},
     "genes50": {"runs": 12, "draws": 500, "warmup": 200, "transform": "rank"},
     "genes100": {"runs": 6, "draws": 300, "warmup": 150, "transform": "rank"},
-    "msq": {"runs": 10, "draws": 500, "warmup": 200},
-    "stocks150": {"runs": 12, "draws": 2000, "warmup": 200, "edge_prior": 0.01},
-    "breast": {"runs": 24, "draws": 6000, "warmup": 500},
+    "msq": {"runs": 30, "draws": 500, "warmup": 200},
+    "stocks150": {"runs": 16, "draws": 2000, "warmup": 200, "edge_prior": 0.01},
+    "breast": {"runs": 72, "draws": 6000, "warmup": 500},
 }
 
 

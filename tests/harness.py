@@ -53,6 +53,20 @@ class PoorGuess(wwa.Nodewise):
         super().prepare(state)
 
 
+@dataclass(frozen=True)
+class Grouped(wwa.Nodewise):
+    """Groups of two and three nodes make most of the flips, whatever warm-up chose."""
+
+    def advance(self, state, iterations, out):
+        p, arrays = state.p, state.arrays
+        arrays["groups"][:] = (np.arange(2 * p)[:, None] // 2 + np.arange(3)) % p
+        arrays["groups"][::2, 1:] = arrays["groups"][::2, [2]] * [1, 0] - [0, 1]
+        arrays["rates"][:], arrays["seen"][:], arrays["swaps"][:] = 1.0, 0.4, 0.0
+        arrays["candidates"][:] = state.chain.prior.free
+        state.chain.ledger.visits = 1
+        super().advance(state, iterations, out)
+
+
 def reference(name):
     """Edge probabilities from code independent of this project, given to five decimals."""
     table = pd.read_csv(Path(__file__).with_name("reference") / f"{name}.csv")

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 import pytest
-from harness import SAMPLERS, five_node_distance, no_data_distance
+from harness import SAMPLERS, Grouped, five_node_distance, no_data_distance
 from running_tools import fit, table
 
 from support.evidence import LIMIT
@@ -27,6 +27,11 @@ def test_a_step_beyond_an_array_is_noticed(shape):
 def test_the_harness(name):
     assert five_node_distance(SAMPLERS[name]) < LIMIT
     assert no_data_distance(SAMPLERS[name], 17, 0.5, 1000)[0] < LIMIT
+
+
+@pytest.mark.parametrize(("p", "edge_prior"), [(3, 0.7), (17, 0.9), (65, 0.3), (90, 0.9)])
+def test_groups_of_nodes(p, edge_prior):
+    assert no_data_distance(Grouped(), p, edge_prior, 50)[1]["failures"] == 0
 
 
 @pytest.mark.parametrize("p", [2, 3, 7, 8, 9, 31, 65, 128])

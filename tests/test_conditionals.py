@@ -24,7 +24,7 @@ from wwa._runner.edge_sums import EdgeSums
 
 @dataclass(frozen=True)
 class Lazy(wwa.Nodewise):
-    """Visits have half their chance to flip, as where warm-up finds long moves rejected."""
+    """Visits have half their usual chance to flip, as where warm-up finds long moves rejected."""
 
     def advance(self, state, iterations, out):
         state.chain.ledger.visits = state.p // 2
@@ -96,10 +96,12 @@ def test_swaps_keep_the_posterior(sampler, prior):
     }[prior]
     state = sampler.init(Y.T @ Y, len(Y), rate=rate, edge_prior=edge_prior, warmup=500, seed=4)
     sampler.step(state, iterations=500)
-    K = np.empty((30_000, 5, 5))
+    state.arrays["swaps"][3], state.arrays["rates"][:] = 1.0, 0.0
+    # The rarest edges must come often enough to have a standard error.
+    K = np.empty((300_000 if prior == "sparse" else 30_000, 5, 5))
     sampler.step(state, iterations=len(K), out=K)
     trades = (np.diff(1 * (K[:, 3, :3] != 0), axis=0) != 0).sum(axis=1) == 2
-    assert trades.sum() > 1000
+    assert trades.sum() > len(K) / 30
     assert (
         edge_frequencies(K).distance(Estimate(*map(pairs, exact.edge_probabilities(weights))))
         < LIMIT

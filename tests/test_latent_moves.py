@@ -18,8 +18,8 @@ from wwa.models.mean import draw_mean
 from wwa.models.missing import impute
 from wwa.models.ordered import redraw, stretch, truncated_normal, update_columns
 from wwa.numerics.dense import zeros
-from wwa.numerics.simd import splat, store
 from wwa.numerics.random import new_streams, uniform
+from wwa.numerics.simd import splat, store
 
 LEVEL = 1e-5  # of each Kolmogorov-Smirnov test
 LIMIT = 4.5  # standard errors

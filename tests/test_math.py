@@ -66,7 +66,7 @@ def test_a_sweep_gives_each_nodes_share_of_the_neighbourhood_weight(p, density, 
     Sigma, work = np.linalg.inv(K), dense.new_workspace(p)
     C = Sigma - np.outer(Sigma[j], Sigma[j]) / Sigma[j, j]
     cov, S = covariance.new_covariance(Sigma, 4), set(np.flatnonzero(G[j]))
-    swept = neighbourhood.new_sweep(p)
+    swept = neighbourhood.new_sweep(p, dense.capacity(p) + 8)
     assert sweep(cov, swept, new_graph(G), dense.pad(rate), j, work)
     for done, i in enumerate(rng.choice(others, p + 8).tolist(), start=len(S) + 1):
         rest = sorted(S - {i})
@@ -75,8 +75,8 @@ def test_a_sweep_gives_each_nodes_share_of_the_neighbourhood_weight(p, density, 
         expected = (-1 / schur, -residual / schur) if i in S else (schur, residual)
         found = swept.schur[i], abs(swept.residual[i])
         np.testing.assert_allclose(found, (expected[0], abs(expected[1])), rtol=1e-7, atol=1e-9)
-        pivot_row(cov, swept, i, done, work)
-        pivot(swept, i, done, p)
+        pivot_row(cov, swept, i, done, (0, p))
+        pivot(swept, i, done, (0, p))
         S ^= {i}
 
 

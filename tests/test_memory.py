@@ -85,3 +85,16 @@ def test_scratch_that_is_given_back_can_be_used_again():
         dense.release(matrix)
         matrix[:] = 2.0
         assert matrix.sum() == 2 * matrix.size
+
+
+def test_states_share_their_rates_until_one_changes():
+    sampler, scatter = wwa.Nodewise(), 5 * np.eye(3)
+    first, second, third = (sampler.init(scatter, 5, seed=seed) for seed in range(3))
+    unlike = sampler.init(2 * scatter, 5, seed=0)
+    for state in (second, third, unlike):
+        state.share_rates(first)
+    assert second.chain.rate is first.chain.rate is not unlike.chain.rate
+    sampler.step(first, scatter=3 * scatter)
+    sampler.step(second, rate=np.eye(3) + 0.5)
+    assert [state.rate_post[0, 0] for state in (first, second, third)] == [16, 6.5, 6]
+    assert [state.chain.auxiliary.rate[0, 1] > 0 for state in (first, second, third)] == [0, 1, 0]

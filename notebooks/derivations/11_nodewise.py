@@ -505,9 +505,14 @@ plt.show()
 #
 # - **No determinants on the path.** It keeps two numbers for each node, from which exercise 3 gets
 #   the ratio of weights. A visit that does not flip then needs no linear algebra.
+# - **Other orders and chances.** (11.4) asks only that an order is as likely as its reverse, and
+#   that the chances of a flip and of its undoing have the ratio $\hat R$. The package visits the
+#   nodes forwards or backwards, which lets it weigh eight at once. It flips with the chance
+#   $1 \wedge \hat R$, and less often where the edge is improbable, to save auxiliary draws. Its
+#   $\hat r$ follows a straight line through the values of (6.4).
 # - **A warm-up in phases.** From a distant start, a walk makes so many flips that (11.6) hardly
 #   ever accepts. The first part of warm-up therefore skips the exchange step. The second learns
-#   $\kappa$, and skips visits at random if acceptance stays low; (11.4) holds for those left.
+#   $\kappa$, and scales down every chance of a flip if acceptance stays low.
 # - **Approximate auxiliary draws on dense graphs.** The move is exact if $K^0$ is. Where rejection
 #   is too dear, $K^0$ comes from a few Gibbs updates of a prior state that the chain carries along.
 #   Four nodes cannot test that; the [calibration notebook](../experiments/calibration.ipynb) bounds

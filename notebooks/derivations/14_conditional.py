@@ -192,8 +192,9 @@ print(f"variance of a count: {X.var(axis=0).mean():.2f}, of U: {U.var(axis=0).me
 # - **Odds near 0 and infinity.** The package keeps $1 - \zeta$ to full precision too, so every
 #   Bayes factor is finite and not zero. But the mean of a tiny $\zeta$ is ruled by rare states that
 #   a run may miss. Such a factor is only an order of magnitude, and `summary()` marks it as rough.
-# - **Lazy visits.** Where long walks are mostly rejected, each visit flips with only a fraction of
-#   its usual chance. The 1 in (14.2) then becomes one over that fraction.
+# - **Other chances.** The package's visits flip with some multiple of the coin's chance, which is
+#   the same for a flip and its undoing. Divide $\tilde X - X$ by that multiple, and both facts
+#   hold again: the second because the move is reversible.
 #
 # **Check.** We spoil the package's $\hat r$ as well, and run a chain on four nodes.
 
@@ -329,10 +330,8 @@ plt.show()
 #
 # ## What comes next
 #
-# This ends the derivations. Two kinds of slowness are left. One is an edge that strong correlations
-# hold in place, but that closes no triangle. The other is a group of edges that make sense only
-# together, as between two sets of nearly collinear columns; no move here changes them at once. A
-# fit's verdict names such edges when its chains disagree.
+# A swap jumps a gap of one known shape. [Notebook 15](15_groups.ipynb) crosses wider ones, between
+# sets of edges that make sense only together.
 #
 # ## Exercises
 #

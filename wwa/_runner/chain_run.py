@@ -89,6 +89,11 @@ class ChainRun:
         if self._state.p >= TRIMMED_FROM:
             trim()
 
+    def share_with(self, other: "ChainRun") -> None:
+        """Keep one copy of the matrices that no model will change."""
+        if not self._models:
+            self._state.share_rates(other._state)
+
     def aim(self, warmup: int, draws: int, provisional: bool) -> None:
         """Set how far `advance` goes."""
         self._state.warmup, self._end, self._provisional = warmup, warmup + draws, provisional

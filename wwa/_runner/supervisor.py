@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 from wwa._errors import InputError
@@ -74,6 +75,8 @@ def run_chains(
         }
         for index in range(job.chains if stored else 0):
             _restore(chains.get(index), team, checkpoint, index, groups[index])
+        for earlier, chain in pairwise(chains.values()):
+            chain.share_with(earlier)
         bar = Progress(sum(stored or []), job.chains, show=progress and team.leads)
         stack.callback(bar.close)
         # The first rank of a group speaks for its chain.

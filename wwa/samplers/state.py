@@ -64,6 +64,7 @@ class State:
         self.arrays, self._df = {}, df
         self.scratch: Any = None
         self._changed: set[str] = set()
+        self._shares = False
         self._room = np.empty((0, 2, p, p), np.float32)
         ledger: Any = np.zeros(1, LEDGER).view(np.recarray)[0]
         ledger.df, ledger.df_post, ledger.warmup = df, df + n, warmup
@@ -222,11 +223,26 @@ class State:
             self._set_prior(prior)
         if n is not None:
             self.chain.ledger["df_post"] = self.df + n
+        if self._shares and (scatter is not None or rate is not None):
+            own = pad(self.chain.rate[:, : self.p]), pad(self.chain.auxiliary.rate[:, : self.p])
+            self._use_rates(*own)
+            self._shares = False
         if scatter is not None:
             self.chain.rate[:, : self.p] = self.scatter = scatter
             self._changed.add("scatter")
         if scatter is not None or rate is not None:
             self._set_rate(self._rate if rate is None else np.array(rate, float))
+
+    def share_rates(self, other: "State") -> None:
+        """Save memory: use another state's D* and D, if they are equal, until either changes."""
+        ours, theirs = ((s.chain.rate, s.chain.auxiliary.rate) for s in (self, other))
+        if all(map(np.array_equal, ours, theirs)):
+            self._use_rates(*theirs)
+            self._shares = other._shares = True
+
+    def _use_rates(self, rate_post: ndarray, unit: ndarray) -> None:
+        auxiliary = self.chain.auxiliary._replace(rate=unit)
+        self.chain = self.chain._replace(rate=rate_post, auxiliary=auxiliary)
 
     def _set_prior(self, prior: PriorOdds) -> None:
         old, self.prior = self.chain.prior, prior

@@ -78,10 +78,13 @@ def test_counting_the_other_group_twice_fails(monkeypatch):
 
 
 def test_without_a_difference_the_intervals_seldom_exclude_zero():
-    """Each two groups are a replicate. The control leaves out the first one's uncertainty."""
+    """Each two groups are a replicate. The control leaves out the first one's uncertainty.
+
+    The rows leave no edge in doubt: for a doubtful one, the level is not claimed to hold.
+    """
     found = []
     for seed in range(10):
-        result = compare(trial([0.4] * 6, rows=100, p=5, seed=seed), chains=1, draws=300)
+        result = compare(trial([0.4] * 6, rows=400, p=5, seed=seed), chains=1, draws=600)
         summary, strength = result.summary(), result.strength()
         for first, second in ("ab", "cd", "ef"):
             table, overall = (
@@ -102,7 +105,7 @@ def test_without_a_difference_the_intervals_seldom_exclude_zero():
 def test_a_difference_is_found_and_stored(options, tmp_path):
     table = trial((0.45, -0.45, 0.45)).assign(age=np.arange(450) % 7)
     table.iloc[::11, 2] = np.nan
-    result = compare(table, covariates="age", chains=1, draws=100, **options)
+    result = compare(table, covariates="age", chains=1, draws=1000, **options)
     summary = result.summary(0.99)
     clear = summary[summary.lower * summary.upper > 0]
     assert len(summary) == 18 and list(clear["first"] + clear["second"]) == ["ab", "bc"]

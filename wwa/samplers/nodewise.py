@@ -52,8 +52,8 @@ class Nodewise(Sampler):
     """Resamples a node's whole neighbourhood at once, with its column of K integrated out.
 
     An iteration visits every node. Warm-up first runs without the exchange step, to reach the
-    bulk of the posterior from any start, and then tunes κ, the size of a move and the number of
-    swaps. It gives conditionals (`State.ask_conditionals`).
+    bulk of the posterior from any start, and then tunes κ, the size of a move, the number of swaps
+    and the groups of nodes that move together. It gives conditionals (`State.ask_conditionals`).
 
     Derived in notebooks/derivations/11_nodewise.ipynb.
 

@@ -194,3 +194,14 @@ def test_sums_are_numpys_however_the_draws_are_cut(p, cuts, budget):
     np.testing.assert_allclose(
         whole.means, batches.mean(axis=1), atol=2e-3 if budget == 1 else 1e-5
     )
+
+
+@given(st.integers(0, 150))
+def test_batches_that_were_stored_with_more_room_are_merged(cut):
+    K, roomy = 1.0 * (np.random.default_rng(cut).random((150, 4, 4)) < 0.5), EdgeSums(4, 1)
+    roomy.add(K[:cut], None)
+    resumed, whole = EdgeSums(4, 10**7), EdgeSums(4, 10**7)
+    resumed.restore(roomy.to_arrays())
+    resumed.add(K[cut:], None)
+    whole.add(K, None)
+    np.testing.assert_equal(resumed.to_arrays(), whole.to_arrays())

@@ -51,7 +51,7 @@ sizes = subsets.sum(axis=1)
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 5, figsize=(8.5, 2.1))
 for size, (ax, code) in enumerate(zip(axes, [0, 1, 3, 7, 15], strict=True)):
-    title = f"{size} of the four: {posterior[sizes == size].sum():.0%}"
+    title = f"{size} of the four: {posterior[sizes == size].sum():.1%}"
     pictures.draw_graph(ax, graphs[code], title, shaded=[0, 1])
 plt.show()
 
@@ -210,7 +210,8 @@ for label, (estimate, _) in shown.items():
     assert (estimate.distance(truth) < LIMIT) != label.startswith("control")
 
 fig, ax = plt.subplots(figsize=(7, 3))
-pictures.draw_errors(ax, [f"{count} of the four" for count in counts], truth, shown)
+pictures.draw_errors(ax, list(map(str, counts)), truth, shown)
+ax.set(xlabel="edges in S")
 plt.show()
 
 # %% [markdown]

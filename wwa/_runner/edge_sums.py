@@ -121,7 +121,7 @@ class EdgeSums:
 
     def __init__(self, p: int, chains: int) -> None:
         n_pairs = p * (p - 1) // 2
-        slots = next((s for s in (32, 16) if 2 * s * n_pairs * chains <= BATCH_BUDGET), 8)
+        slots = next((s for s in (32, 16) if 4 * s * n_pairs * chains <= BATCH_BUDGET), 8)
         # Three digits are plenty for the errors of runs as short as those of a large graph.
         kind = np.float32 if 16 * slots * n_pairs * chains <= BATCH_BUDGET else np.float16
         self.draws = self.conditional_draws = 0
@@ -182,6 +182,12 @@ class EdgeSums:
     def restore(self, arrays: Mapping[str, NDArray]) -> None:
         """Continue from ``to_arrays``. A sum that is missing is 0."""
         self.draws, self.conditional_draws, self.batch_length = map(int, arrays["sizes"])
-        self.means[:] = arrays["means"]
+        means = arrays["means"]
+        while self.draws > len(self._means) * self.batch_length:  # the writer had more batches
+            even = means[: len(means) // 2 * 2].astype(np.float32)
+            means, self.batch_length = (even[::2] + even[1::2]) / 2, 2 * self.batch_length
+        self.means[:] = means
         for name in _SUMS:
             getattr(self, name)[:] = arrays.get(name, 0)
+        if len(means) != len(arrays["means"]):
+            self.closed[:] = self.batch_length * means.sum(axis=0)

@@ -81,7 +81,10 @@ def note_odds(chain: Chain, tuning: Tuning, j: int, odds: ndarray) -> None:
 @kernel
 def tune_groups(chain: Chain, tuning: Tuning) -> None:
     """Give each node two groups: itself, one of its closest partners, and any that are tight with
-    both. A group moves often if it is close and its moves are cheap beside those of a node."""
+    both. A group moves often if it is close and its moves are cheap beside those of a node.
+
+    Derived in notebooks/derivations/15_groups.ipynb.
+    """
     p, sizes = len(chain.K), chain.work.column
     for j in range(p):
         eligible = tuning.sightings[j] > 0 and _LOOSE < chain.inflation[j] < _COLLINEAR

@@ -12,10 +12,13 @@
 
 The last three are read from <case>.csv or <case>.csv.gz in the folder --tables.
 
-Both checkouts fit one chain for each of the same seeds, in turn, with the same settings. Efficiency
-is 1 / (variance of an edge's probability between seeds × CPU time after warm-up), with the mean
-variance of all edges, or of each checkout's ten worst. A ratio's standard error is the jackknife's
-over seeds. A case takes up to seven minutes, and writes a row to recorded/efficiency/<case>.csv.
+Both checkouts fit one chain for each of the same seeds, with the same settings. They take turns
+seed by seed, so that a change in the machine's speed falls on both.
+
+Efficiency is 1 / (variance of an edge's probability between seeds × CPU time after warm-up), with
+the mean variance of all edges, or of each checkout's ten worst. A ratio's standard error is the
+jackknife's over seeds. A case takes up to seven minutes, and writes a row to
+recorded/efficiency/<case>.csv.
 """
 
 import argparse
@@ -23,9 +26,10 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -46,34 +50,42 @@ CASES: dict[str, dict[str, Any]] = {
 }
 
 
-def work(file: Path) -> None:
-    """Replace the request in a file by its results, from whichever wwa this process imports."""
-    data, runs, options = pickle.loads(file.read_bytes())
+def work() -> None:
+    """Answer each request on standard input with a fit, by whichever wwa this process imports."""
     warnings.simplefilter("ignore")
-    wwa.fit(data[:, :5], draws=10, warmup=10, chains=1, progress=False)  # Loads the compiled code.
-    rows = []
-    for seed in range(runs):
+    answer: Any = wwa.__file__
+    while True:
+        pickle.dump(answer, sys.stdout.buffer)
+        sys.stdout.flush()
+        if not sys.stdin.buffer.peek():
+            return
+        data, options = pickle.load(sys.stdin.buffer)
         start = time.process_time()
-        posterior = wwa.fit(data, chains=1, seed=seed, progress=False, **options)
+        posterior = wwa.fit(data, chains=1, progress=False, **options)
         whole, edges = time.process_time() - start, posterior.summary()
         seconds = posterior.diagnostics.seconds_per_iteration * options["draws"]
-        rows.append((edges["probability"], edges["mcse"], seconds, whole))
-    file.write_bytes(pickle.dumps((wwa.__file__, list(map(np.array, zip(*rows, strict=True))))))
+        answer = edges["probability"].to_numpy(), edges["mcse"].to_numpy(), seconds, whole
 
 
-def fits(checkout: Path, cache: Path | None, *request: Any) -> list[np.ndarray]:
-    """Probabilities, claimed errors, and CPU times after warm-up and in all: a row a seed."""
+@contextmanager
+def fitter(checkout: Path, cache: Path | None) -> Iterator[Callable[..., Any]]:
+    """A function that fits in a process of that checkout. It gives the probabilities, their
+    claimed errors, and the CPU times after warm-up and in all."""
     environment = os.environ | {"PYTHONPATH": str(checkout)}
     if cache is not None:
         environment["NUMBA_CACHE_DIR"] = str(cache)
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "request"
-        file.write_bytes(pickle.dumps(request))
-        subprocess.run([sys.executable, __file__, "--work", file], env=environment, check=True)
-        source, results = pickle.loads(file.read_bytes())
-    if Path(source).resolve().parents[1] != checkout.resolve():
-        raise SystemExit(f"{checkout} is no checkout of wwa: Python imported {source}.")
-    return results
+    command, pipe = [sys.executable, __file__, "--work"], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment) as process:
+
+        def fit(data: np.ndarray, **options: Any) -> Any:
+            pickle.dump((data, options), process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+
+        if Path(source := pickle.load(process.stdout)).resolve().parents[1] != checkout.resolve():
+            raise SystemExit(f"{checkout} is no checkout of wwa: Python imported {source}.")
+        fit(np.random.default_rng(0).normal(size=(9, 5)), draws=10)  # Loads the compiled code.
+        yield fit
 
 
 def variance(probabilities: np.ndarray, edges: int) -> float:
@@ -148,8 +160,9 @@ def main() -> None:
     if not (arguments.release / "wwa").is_dir():
         parser.error(f"--release: {arguments.release} is no checkout of wwa")
     data, truth = load(arguments.case, arguments.tables)
-    old = fits(arguments.release, arguments.release_cache, data, runs, options)
-    new = fits(ROOT, None, data, runs, options)
+    with fitter(arguments.release, arguments.release_cache) as theirs, fitter(ROOT, None) as ours:
+        both = [[fit(data, seed=seed, **options) for fit in (theirs, ours)] for seed in range(runs)]
+    old, new = ([*map(np.array, zip(*side, strict=True))] for side in zip(*both, strict=True))
 
     row = {"case": arguments.case, "p": data.shape[1], "n": len(data)}
     row["gain"], row["gain_se"] = ratio(new, old, new[0].shape[1])
@@ -162,6 +175,6 @@ def main() -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--work"]:
-        work(Path(sys.argv[2]))
+        work()
     else:
         main()

@@ -27,7 +27,7 @@ import wwa
 from lab import provenance
 from support import datasets
 
-SEED, SEEDS, HELD_OUT = 0, 10, 0.3
+SEED, SEEDS, HELD_OUT = 0, 30, 0.3
 PREDICTING = {"chains": 2, "cores": 1, "time_limit": 15}
 """A predictive density needs far fewer draws than the slowest edge does."""
 NAMED = {

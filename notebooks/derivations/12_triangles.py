@@ -17,7 +17,7 @@ from scipy.special import expit
 
 import wwa
 from support import enumeration, internals, literal, pictures, small, style
-from support.evidence import LIMIT, Estimate, average, edge_frequencies, pairs, run
+from support.evidence import LIMIT, Estimate, average, edge_frequencies, pairs
 
 style.use()
 rng = np.random.default_rng(12)
@@ -405,7 +405,12 @@ plt.show()
 # %% tags=["nbval-ignore-output"]
 exact = enumeration.enumerate_posterior(Y.T @ Y, len(Y), draws=100_000)
 enumerated = Estimate(*map(pairs, exact.edge_probabilities()))
-found = edge_frequencies(run(wwa.Nodewise(), Y, 50_000, seed=12)[0])
+sampler, K = wwa.Nodewise(), np.empty((50_000, 4, 4))
+state = sampler.init(Y.T @ Y, len(Y), warmup=500, seed=12)
+sampler.step(state, iterations=500)
+state.arrays["rates"][:] = 0  # Turns off the groups of notebook 15, which would flip the edge too.
+sampler.step(state, iterations=len(K), out=K)
+found = edge_frequencies(K)
 assert found.distance(enumerated) < LIMIT
 
 # %% tags=["hide-input", "nbval-ignore-output"]
@@ -417,8 +422,8 @@ plt.show()
 # %% [markdown]
 # ## What comes next
 #
-# The move needs a common neighbour. An edge that closes no triangle can still stick, and so can a
-# group of edges that make sense only together; a fit's diagnostics are there to say so.
+# The move needs a common neighbour. An edge that closes no triangle can still stick, and so can
+# edges that make sense only together, to which [notebook 15](15_groups.ipynb) returns.
 #
 # So far we have taken the prior $W_G(3, I)$ as given, and estimated each probability by counting
 # draws. [Notebook 13](13_learned_rate.ipynb) lets the data choose the prior's rate, which matters

@@ -57,9 +57,10 @@ def work() -> None:
     while True:
         pickle.dump(answer, sys.stdout.buffer)
         sys.stdout.flush()
-        if not sys.stdin.buffer.peek():
+        try:
+            data, options = pickle.load(sys.stdin.buffer)
+        except EOFError:
             return
-        data, options = pickle.load(sys.stdin.buffer)
         start = time.process_time()
         posterior = wwa.fit(data, chains=1, progress=False, **options)
         whole, edges = time.process_time() - start, posterior.summary()
@@ -78,10 +79,12 @@ def fitter(checkout: Path, cache: Path | None) -> Iterator[Callable[..., Any]]:
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment) as process:
 
         def fit(data: np.ndarray, **options: Any) -> Any:
+            assert process.stdin and process.stdout
             pickle.dump((data, options), process.stdin)
             process.stdin.flush()
             return pickle.load(process.stdout)
 
+        assert process.stdout
         if Path(source := pickle.load(process.stdout)).resolve().parents[1] != checkout.resolve():
             raise SystemExit(f"{checkout} is no checkout of wwa: Python imported {source}.")
         fit(np.random.default_rng(0).normal(size=(9, 5)), draws=10)  # Loads the compiled code.

@@ -191,10 +191,10 @@ def test_the_launcher_of_another_mpi_is_noticed():
 
 @needs_mpi
 def test_ranks_on_a_cold_cache_compile_once_and_leave_it_usable(tmp_path):
-    # The record is the cheapest code behind the lock that guards all compiling.
+    # One function alone: of several, each may fall to another rank.
     script = (
-        "import numpy; from wwa._runner.record import Record; record = Record(2, 1); "
-        "record.add(numpy.ones((3, 2, 2))); assert record.n_edges.sum() == 3"
+        "import numpy; from wwa.numerics.random import new_streams; "
+        "assert new_streams(numpy.random.default_rng(0)).any()"
     )
     status, _, err = launch(3, sys.executable, "-c", script, NUMBA_CACHE_DIR=str(tmp_path))
     assert status == 0 and err.lower().count("compiling") == 1

@@ -80,8 +80,8 @@ plt.show()
 # $$
 #
 # So $k$ is normal again, and the weight $m(S; K, D)$ is (11.1) with this $M$ and $b$. The factor
-# $D_{jl}$ is new. It couples the two columns, which lets an edge at node 0 make up for one at node
-# 1. In the prior, with a diagonal $D$, the columns fall apart and $m$ is a product over them.
+# $D_{jl}$ is new. It couples the two columns, which lets an edge at one node make up for an edge
+# at the other. In the prior, with a diagonal $D$, the columns fall apart and $m$ is a product.
 
 
 # %%

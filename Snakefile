@@ -1,7 +1,7 @@
-configfile: "config.yaml"
+configfile: "notebooks/workflow/config.yaml"
 
 
-include: "workflow/notebooks.smk"
+include: "notebooks/workflow/notebooks.smk"
 
 
 for topic in TOPICS:

@@ -8,12 +8,14 @@ import time
 import warnings
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import wwa
+from lab.launch import find_mpiexec
 
 # Generous, because a cold cache must first be compiled. A hang still fails.
 TIME_LIMIT = 300
@@ -117,3 +119,9 @@ def wait_for(path, process):
 
 
 WWA_COMMAND = (sys.executable, "-m", "wwa")
+MPIEXEC = find_mpiexec()
+needs_mpi = pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="needs the mpi extra")
+
+
+def launch(ranks, *command, **environment):
+    return run(MPIEXEC, "-n", ranks, *command, **environment)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wwa._results import Posterior
-from wwa._results.run import pool
-from wwa._runner.chain_run import Outcome
-from wwa._runner.record import Record
+from wwa_tools.results import Posterior
+from wwa_tools.results.run import pool
+from wwa_tools.runner.chain_run import Outcome
+from wwa_tools.runner.record import Record
 
 
 def switching(rng, probability, time, draws):

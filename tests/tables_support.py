@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
-from wwa._tables import prepare
+from wwa_tools.tables.prepare import prepare
 
 NAMES = ["pain", "fatigue", "grip", "gait", "appetite"]
 

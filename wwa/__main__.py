@@ -2,7 +2,7 @@
 
 import sys
 
-from wwa._cli import main
+from wwa_tools.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

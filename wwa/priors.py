@@ -10,8 +10,8 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import betaln, expit
 
-from wwa._checks import check_symmetric
-from wwa._errors import InputError
+from wwa.checks import check_symmetric
+from wwa.errors import InputError
 
 Pairs = Iterable[tuple[int, int]]
 _NEGLIGIBLE = 700.0

@@ -43,7 +43,7 @@ style.use()
 # Ours share their linear algebra, so what differs is the algorithm. All are judged by counting
 # their draws, without the [conditional estimates](../derivations/14_conditional.ipynb) that
 # `wwa.fit` adds for the nodewise sampler. The runs behind the three
-# figures are made by [`side_by_side.py`](../../benchmarks/side_by_side.py). Where R is missing,
+# figures are made by [`side_by_side.py`](../benchmarks/side_by_side.py). Where R is missing,
 # they have no BDgraph. The tables under “Long runs” are always the recorded ones.
 
 
@@ -51,7 +51,7 @@ style.use()
 def load(name):
     """Return a table from this run of the workflow if there is one, or else the recorded one."""
     fresh = {Path(path).stem: path for path in tables}
-    table, info = provenance.read(fresh.get(name, f"recorded/side_by_side/{name}.csv"))
+    table, info = provenance.read(fresh.get(name, f"data/recorded/side_by_side/{name}.csv"))
     print("From this run of the workflow." if fresh else provenance.label(info))
     return table
 
@@ -126,7 +126,7 @@ plt.show()
 #
 # ## Long runs
 #
-# Short runs are noisy, so [`samplers.py`](../../benchmarks/samplers.py) records longer ones.
+# Short runs are noisy, so [`samplers.py`](../benchmarks/samplers.py) records longer ones.
 #
 # ### On 50 genes, against BDgraph
 #
@@ -135,7 +135,7 @@ plt.show()
 # the mean numbers of edges.
 
 # %%
-variance, info = provenance.read("recorded/samplers/variance.csv")
+variance, info = provenance.read("data/recorded/samplers/variance.csv")
 print(provenance.label(info), f"{info['settings']['runs']} runs each.")
 pd.DataFrame(
     {
@@ -166,7 +166,7 @@ DATA = {
     "genes50": "50 genes",
     "genes100": "100 genes",
 }
-costs, info = provenance.read("recorded/samplers/costs.csv")
+costs, info = provenance.read("data/recorded/samplers/costs.csv")
 print(provenance.label(info), f"Effort {info['settings']['effort']:g}.")
 chains = costs.groupby(["data", "sampler"])
 cost, rough = 1000 * chains.cost.mean().unstack(), chains.ess.min().unstack() < RELIABLE_ESS
@@ -178,7 +178,7 @@ measured.rename(index=DATA, columns=LABELS | {"ratio": "WWA ÷ nodewise"})
 # %% [markdown]
 # ### Up to three thousand variables
 #
-# [`scale.py`](../../benchmarks/scale.py) records whole calls of `wwa.fit`. Those marked "auto"
+# [`scale.py`](../benchmarks/scale.py) records whole calls of `wwa.fit`. Those marked "auto"
 # choose their own length. The wall time includes warm-up and diagnostics. R-hat and ESS are those
 # of the edge count; the verdict also looks at single edges and at the diagonal of $K$. The case
 # "huge" is one short chain, which shows that the size can be run, and is not meant to converge.
@@ -199,7 +199,7 @@ COLUMNS = {
 }
 shown = {}
 for name in ("genes", "auto/khan200", "auto/stocks", "auto/simulated", "huge"):
-    table, info = provenance.read(f"recorded/scale/{name}.csv")
+    table, info = provenance.read(f"data/recorded/scale/{name}.csv")
     row = table.iloc[0]
     shown[row.case] = {
         label: value

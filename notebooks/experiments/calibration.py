@@ -10,8 +10,8 @@
 # in for it. Most chains here are made to use those updates *always*, with `gwishart="gibbs"`.
 #
 # Each test runs briefly in this notebook, with a control that must fail it. The long runs beside it
-# are recorded by [`benchmarks/calibration.py`](../../benchmarks/calibration.py), from the same code
-# in [`calibration.py`](../../lab/calibration.py).
+# are recorded by [`benchmarks/calibration.py`](../benchmarks/calibration.py), from the same code
+# in [`calibration.py`](../lab/calibration.py).
 
 # %% tags=["parameters"]
 seed = 1
@@ -79,8 +79,8 @@ in_errors(
 # the kind of fault that we are looking for.
 
 # %%
-recorded, info = provenance.read("recorded/calibration/no_data.csv")
-control, _ = provenance.read("recorded/calibration/control.csv")
+recorded, info = provenance.read("data/recorded/calibration/no_data.csv")
+control, _ = provenance.read("data/recorded/calibration/control.csv")
 print(provenance.label(info))
 
 assert (recorded.se < 0.001 * recorded.expected).all()
@@ -161,8 +161,8 @@ model = {"p": 6, "n": 8, "edge_prior": 0.5}
 short = calibration.simulation_based(sampler, **model, replicates=200, seed=seed)
 wrong = calibration.simulation_based(sampler, **model, replicates=100, seed=seed, fitted_df=5.0)
 
-ranks, info = provenance.read("recorded/calibration/ranks.csv")
-edges, _ = provenance.read("recorded/calibration/edges.csv")
+ranks, info = provenance.read("data/recorded/calibration/ranks.csv")
+edges, _ = provenance.read("data/recorded/calibration/edges.csv")
 print(provenance.label(info))
 results = {
     f"recorded\np = {p}, n = {n}": calibration.Calibration(table, edges[edges.p == p])

@@ -16,7 +16,7 @@ show.findings_table(runs.RECORDED)
 #
 # A claim is judged on the column for Lenkoski's draws, which has the paper's
 # [conditions](../../docs/reproducing.md#two-sets-of-conditions), by the rules in
-# [`claims.py`](../../lab/claims.py). The last column says how the matter stands with this package's
+# [`claims.py`](../lab/claims.py). The last column says how the matter stands with this package's
 # draws on one core.
 #
 # - **Same direction**: the interval lies on the paper's side of 1. The paper gives no size, or ours

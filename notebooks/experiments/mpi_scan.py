@@ -128,11 +128,11 @@ if gene_run is not None:
 # ## Two ranks against one
 #
 # Timings need an idle machine, so these are recorded ones, from
-# [`benchmarks/ranks.py`](../../benchmarks/ranks.py). It runs the same chain on the $p$-cycle on one
+# [`benchmarks/ranks.py`](../benchmarks/ranks.py). It runs the same chain on the $p$-cycle on one
 # rank and on two, in turns. The times for two ranks include the messages.
 
 # %%
-timings, recorded = provenance.read("recorded/ranks/timings.csv")
+timings, recorded = provenance.read("data/recorded/ranks/timings.csv")
 print(provenance.label(recorded), recorded["settings"]["mpi"])
 print(f"Other work kept {recorded['settings']['busy_cores']:.1f} cores busy just before.")
 scan, iteration, message, chains = (

@@ -15,13 +15,14 @@ from traitlets.config import Config
 
 from support.datasets import ROOT
 
+FOLDERS = ("applications", "derivations", "experiments")
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
 def sources() -> list[Path]:
     """The .py text of every notebook."""
     paths = (ROOT / "notebooks").glob("*/*.py")
-    return sorted(path for path in paths if path.parent.name != "support")
+    return sorted(path for path in paths if path.parent.name in FOLDERS)
 
 
 def execute(source: Path, parameters: dict[str, Any] | None = None) -> NotebookNode:

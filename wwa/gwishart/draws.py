@@ -6,8 +6,8 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from wwa._checks import check_choice, check_count, check_df, check_graph, check_rate, check_seed
-from wwa._errors import InputError
+from wwa.checks import check_choice, check_count, check_df, check_graph, check_rate, check_seed
+from wwa.errors import InputError
 from wwa.gwishart import rejection
 from wwa.gwishart.completion import complete
 from wwa.gwishart.decompose import atom_tree

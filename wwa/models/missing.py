@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wwa._errors import InputError
+from wwa.errors import InputError
 from wwa.models.base import Change, Data, Model, hole_moments
 from wwa.models.mean import draw_mean, integrate_mean
 from wwa.numerics.dense import cholesky, gather, padded, solve, solve_transposed, zeros

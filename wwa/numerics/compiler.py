@@ -1,4 +1,4 @@
-"""Every use of numba's internals. tests/test_compiler.py says when one of them has changed.
+"""Every use of numba's internals. tests/numerics/test_compiler.py says when one has changed.
 
 numba optimises and assembles each function together with everything that it calls, so a call
 tree of depth d is compiled about d times. A kernel stops at LLVM's intermediate form, and the

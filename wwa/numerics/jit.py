@@ -13,13 +13,13 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 
-from wwa._errors import InputError
+from wwa.errors import InputError
 from wwa.numerics import compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_IMPORT = re.compile(r"^\s*(?:from|import) wwa\.([\w.]+)(?: import (\([^)]*|.*))?", re.MULTILINE)
+_IMPORT = re.compile(r"^\s*(?:from|import) (wwa\w*\.[\w.]+)(?: import (\([^)]*|.*))?", re.MULTILINE)
 _locked: set[Path] = set()
 
 
@@ -47,7 +47,7 @@ def _refuse(*_: Any) -> None:
 def _imports(source: Path) -> list[Path]:
     found = []
     for module, names in _IMPORT.findall(source.read_text(encoding="utf-8")):
-        base = _PACKAGE.joinpath(*module.split("."))
+        base = _PACKAGE.parent.joinpath(*module.split("."))
         for stem in (base, *(base / name for name in re.findall(r"\w+", names))):
             found += [stem.with_suffix(".py"), stem / "__init__.py"]
     return [path for path in found if path.is_file()]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from wwa._checks import check_choice
+from wwa.checks import check_choice
 from wwa.samplers.base import Sampler
 from wwa.samplers.cl import CL
 from wwa.samplers.dcbf import DCBF

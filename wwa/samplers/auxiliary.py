@@ -8,7 +8,7 @@ import math
 
 from numpy.random import Generator
 
-from wwa._errors import InputError
+from wwa.errors import InputError
 from wwa.gwishart import rejection
 from wwa.gwishart.completion import complete
 from wwa.gwishart.draws import HOPELESS, METHODS, PATIENCE

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy import ndarray
 
-from wwa._checks import (
+from wwa.checks import (
     check_choice,
     check_count,
     check_df,
@@ -17,8 +17,8 @@ from wwa._checks import (
     check_symmetric,
     is_positive_definite,
 )
-from wwa._describe import describe
-from wwa._errors import InputError
+from wwa.describe import describe
+from wwa.errors import InputError
 from wwa.gwishart.draws import METHODS
 from wwa.priors import resolve_prior
 from wwa.samplers.state import State, starting_graph

@@ -6,7 +6,7 @@ from typing import ClassVar
 from numpy import ndarray
 from numpy.random import Generator
 
-from wwa._checks import check_count
+from wwa.checks import check_count
 from wwa.gwishart.edge import redraw_edge
 from wwa.gwishart.gibbs import Law
 from wwa.numerics.covariance import settle

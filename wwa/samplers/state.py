@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from wwa._errors import InputError
+from wwa.errors import InputError
 from wwa.gwishart.draws import METHODS, start_precision
 from wwa.gwishart.edge import squared_chi_means
 from wwa.gwishart.rejection import new_factor

@@ -8,8 +8,8 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from wwa._checks import check_choice, check_count
-from wwa._errors import InputError
+from wwa.checks import check_choice, check_count
+from wwa.errors import InputError
 from wwa.gwishart.edge import redraw_edge
 from wwa.gwishart.gibbs import Law
 from wwa.gwishart.scan import row_bounds

@@ -1,0 +1,54 @@
+"""The files of `wwa fit --check` and `--sensitivity`, which come after all the others."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from wwa.errors import InputError
+from wwa_tools.cli.picture_flags import Pictures
+from wwa_tools.cli.questions import printed_warnings
+from wwa_tools.fit.plan import Plan
+from wwa_tools.fit.sensitivity import sensitivity, usual_priors
+from wwa_tools.results.diagnostics.misfit import require_gaussian
+from wwa_tools.results.export import write_table
+
+
+class Further(Pictures):
+    """The pictures, and tables that each add a section to the report."""
+
+    def __init__(self, flags: Namespace) -> None:
+        super().__init__(flags)
+        self.files += [f"{name}.csv" for name in ("check", "sensitivity") if getattr(flags, name)]
+        self._tables: dict[str, Any] = {}
+
+    def follow(self, plan: Plan) -> None:
+        """Refuse what cannot be done, before any sampling."""
+        self._plan = plan
+        self.read(plan.table.names)
+        if self._flags.check:
+            require_gaussian(plan.table.transform)
+            if plan.table.cells is None:
+                raise InputError("--check needs the observations, not a matrix. Leave it out.")
+
+    def write(self, result: Any, path: Path) -> None:
+        if path.stem not in ("check", "sensitivity"):
+            return super().write(result, path)
+        if self._flags.check and not self._tables:
+            self._tables["check"] = result.check(self._plan.table)
+        if path.stem == "sensitivity":
+            self._tables["sensitivity"] = self._refit(result, path.with_suffix(".npz"))
+        result.write_report(path.with_name("report.html"), **self._options, **self._tables)
+        write_table(self._tables[path.stem], path)
+
+    def _refit(self, result: Any, checkpoint: Path) -> Any:
+        flags, plan = self._flags, self._plan
+        options = vars(plan.reading) | vars(plan.model) | vars(plan.run)
+        options |= {"seed": result.settings["seed"], "progress": flags.progress}
+        del options["by"], options["load"], options["seed_given"]
+        if plan.run.draws != "auto":
+            del options["mcse"]
+        for earlier in checkpoint.parent.glob("sensitivity.[234].npz") if flags.overwrite else ():
+            earlier.unlink()
+        options["checkpoint"] = None if flags.no_checkpoint else checkpoint
+        with printed_warnings():
+            return sensitivity(flags.data, usual_priors(options) | {"as given": result}, **options)

@@ -1,0 +1,215 @@
+"""`wwa.fit` and `wwa.compare`: from a table to a posterior."""
+
+import dataclasses
+import inspect
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from wwa.describe import describe
+from wwa.errors import ConvergenceWarning, DataWarning, InputError
+from wwa.models import Model
+from wwa.samplers import Sampler
+from wwa_tools.defaults import DRAWS, EDGE_PRIOR, MCSE, TIME_LIMIT, WARMUP
+from wwa_tools.fit.groups import make_plan
+from wwa_tools.fit.options import ModelOptions, RunOptions
+from wwa_tools.results import Comparison, Posterior
+from wwa_tools.runner.assembly import assemble, require_agreement
+from wwa_tools.runner.blas import one_blas_thread
+from wwa_tools.runner.checkpoint import open_checkpoint
+from wwa_tools.runner.supervisor import run_chains
+from wwa_tools.tables.options import TableOptions
+
+
+def fit(
+    data: Any,
+    n: int | None = None,
+    transform: str = "standardize",
+    missing: str = "impute",
+    edge_prior: Any = EDGE_PRIOR,
+    df: float = 3.0,
+    rate: Any = None,
+    sampler: str | Sampler = "nodewise",
+    draws: int | str = DRAWS,
+    warmup: int | str = WARMUP,
+    chains: int = 4,
+    seed: Any = None,
+    init: Any = None,
+    comm: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    *,
+    columns: Sequence[str] | str | None = None,
+    exclude: Sequence[str] | str | None = None,
+    forced: Any = None,
+    forbidden: Any = None,
+    cores: int | None = None,
+    auto: bool = False,
+    mcse: float = MCSE,
+    time_limit: float | None = TIME_LIMIT,
+    model: Model | Sequence[Model] | None = None,
+    missing_codes: Any = None,
+    sheet: str | int | None = None,
+    separator: str | None = None,
+    transpose: bool = False,
+    levels: Any = None,
+    covariates: Sequence[str] | str | None = None,
+    lags: int = 0,
+    subject: str | None = None,
+) -> Posterior:
+    """Sample the posterior of a Gaussian graphical model under the G-Wishart prior.
+
+    A matrix (`edge_prior`, `rate`, `init`) may be an array in the order of the analysed columns,
+    or a labelled DataFrame or file, which is aligned by name. Ctrl-C stops the chains and returns
+    the draws so far.
+
+    Parameters
+    ----------
+    data
+        An array, a DataFrame or the path of a table. Rows are observations.
+    n
+        If given, `data` is a covariance or correlation matrix of `n` observations.
+    transform
+        "standardize", "center", "rank", "none" or "copula".
+    missing
+        "impute" samples the missing cells within the chain; "drop" leaves incomplete rows out.
+    edge_prior
+        The prior probability of an edge, a matrix of them (0 forbids, 1 forces), a
+        `GraphPrior`, or "learned", which is `BetaBernoulli(1, 1)`.
+    df
+        The degrees of freedom δ of the G-Wishart prior, above 2.
+    rate
+        Its rate D: a positive-definite matrix, a number that multiplies the identity, or
+        "learned" for a diagonal that the data choose.
+    sampler
+        "nodewise", "wwa", "dcbf", "cl", or a sampler with options, such as ``WWA(delayed=False)``.
+    draws
+        The iterations kept from each chain, or "auto" to go on until the run has converged.
+    warmup
+        The iterations before them, in which a chain adapts, or "auto" to go on while chains
+        drift. That is the default with `auto` or ``draws="auto"``.
+    chains
+        The number of independent chains.
+    seed
+        An integer. Without one, a seed is drawn and kept in the result's settings.
+    init
+        The starting graph: "empty" or an adjacency matrix. By default each chain draws its own.
+    comm
+        An mpi4py communicator, all of whose ranks make this call and get the result. Their
+        arguments must agree, except that a rank whose `data` is None takes those of rank 0.
+    checkpoint
+        A file that is kept up to date while sampling. If it exists, its run is resumed, or
+        extended to `draws`.
+    progress
+        Whether to show what was read, and how far the chains are, on standard error.
+    columns, exclude
+        The names of the columns to analyse, or to leave out.
+    forced, forbidden
+        Edges that every graph has, or that none has: pairs of names, or a file of them.
+    cores
+        The most threads to work with. By default, all cores; with `comm`, one for each rank.
+    auto
+        Learn `rate` and `edge_prior`, and set `draws` to "auto", wherever no value is given.
+    mcse
+        With ``draws="auto"``, the largest Monte Carlo error that an edge's probability may keep.
+    time_limit
+        Seconds of sampling after which the run stops, or None. With a fixed number of draws
+        there is no limit unless one is given.
+    model
+        A `Model` of your own, or several, whose unknowns are sampled with the graph.
+    missing_codes
+        Cells that stand for a missing value: a list, or a mapping of columns to lists.
+    sheet, separator, transpose
+        The sheet of a workbook, the mark between the cells of a text file, and whether the table
+        has a row for each variable.
+    levels
+        Answers in words, from lowest to highest: a list, or a mapping of columns to lists.
+    covariates
+        Columns, numeric or categorical, to adjust for. They are not nodes.
+    lags
+        Adjust for this many rows before each, and find which lagged effects exist.
+    subject
+        The column that says whose row it is. Each subject has a mean, and no lag joins two.
+
+    Raises
+    ------
+    InputError
+        For input that cannot be used, before any sampling.
+
+    Warns
+    -----
+    DataWarning
+        If something in the data bears on how to read the result, or conflicts with the prior.
+    ConvergenceWarning
+        If the chains have not been shown to converge, or were interrupted.
+    """
+    return _run(dict(locals()))
+
+
+def compare(data: Any, by: str, *, share: bool = False, **options: Any) -> Comparison:
+    """Fit a network to each group of rows, on the same columns, and compare them.
+
+    Parameters
+    ----------
+    data, options
+        As for `fit`. Each group is transformed by itself, and all have one checkpoint.
+    by
+        The column that says which group a row is in.
+    share
+        Whether the prior favours edges that the groups have in common, by as much as the data
+        suggest. Otherwise the groups are independent.
+    """
+    if share not in (True, False):
+        raise InputError(f"share must be True or False, not {share!r}.")
+    arguments = inspect.signature(fit).bind(data, **options)
+    arguments.apply_defaults()
+    return _run(arguments.arguments | {"by": by, "share": share})
+
+
+def _run(arguments: dict[str, Any]) -> Any:
+    data, checkpoint, progress = arguments["data"], arguments["checkpoint"], arguments["progress"]
+    with assemble(arguments["comm"]) as team, one_blas_thread(), ExitStack() as stack:
+        kinds: list[Any] = [TableOptions, ModelOptions, RunOptions]
+        reading, priors, run = (
+            kind(**{name: arguments[name] for name in arguments if name in kind.__annotations__})
+            for kind in kinds
+        )
+        if team.size > 1:
+            require_agreement(team, _comparable(arguments | {"sampler": run.sampler}))
+        if not team.leads:
+            run_chains(None, None, team, None, cores=run.cores, progress=False)
+            return team.broadcast(None)
+
+        store = stack.enter_context(open_checkpoint(checkpoint))
+        plan = make_plan(data, reading, priors, run, arguments.get("share"), team.size)
+        plan.table = dataclasses.replace(plan.table, cells=None, values=None)  # to save memory
+        if store is not None:
+            plan.resume(store)
+        if progress:
+            print(*plan.notices(team, store), sep="\n", file=sys.stderr, flush=True)
+        for text in plan.table.warnings:
+            warnings.warn(text, DataWarning, stacklevel=3)
+        outcomes = run_chains(
+            plan.job, plan.schedule, team, store, cores=run.cores, progress=progress
+        )
+        posterior, conflicts = plan.conclude(outcomes)
+        for text in conflicts:
+            warnings.warn(text, DataWarning, stacklevel=3)
+        if (cut_short := plan.shortfall(outcomes, store)) is not None:
+            warnings.warn(cut_short, ConvergenceWarning, stacklevel=3)
+        if not posterior.converged:
+            warnings.warn(posterior.verdict, ConvergenceWarning, stacklevel=3)
+        return team.broadcast(posterior)
+
+
+def _comparable(arguments: dict[str, Any]) -> dict[str, Any] | None:
+    """What the ranks must agree on. None for a rank that has no table, and so asks for nothing."""
+    data = arguments["data"]
+    if data is None or isinstance(data, str | os.PathLike) and not os.path.exists(data):
+        return None
+    if isinstance(data, str | os.PathLike):
+        arguments["data"] = os.path.realpath(data)
+    return describe({k: v for k, v in arguments.items() if k not in ("comm", "progress", "cores")})

@@ -1,0 +1,57 @@
+"""Noticing that a fixed prior is at odds with the data: notebooks/derivations/13_learned_rate."""
+
+import numpy as np
+from scipy import special
+
+from wwa_tools.results.run import Run
+from wwa_tools.runner.job import Job
+from wwa_tools.text import counted, listed
+
+RARE = 1e-4
+"""The chance of a false alarm of each kind, if the truth came from the prior."""
+CURE = 'Let the data choose with auto=True (--auto), or with {0}="learned" (--{1} learned).'
+
+
+def conflicts(job: Job, run: Run, *, scale: bool) -> list[str]:
+    """Warnings about the number of edges and, if `scale`, about the rate."""
+    if job.data.n < 2:
+        return []
+    return (_scale(job, run) if scale else []) + _size(job, run)
+
+
+def _scale(job: Job, run: Run) -> list[str]:
+    """Under a diagonal rate, the prior makes D_jj K_jj a χ² with δ + degree degrees of freedom."""
+    rate, p = job.rate, len(job.names)
+    if rate.ndim == 2:
+        return []
+    df, value = job.df + run.square(run.probability).sum(axis=1), rate * run.precision_diagonal
+    units = job.data.scatter.diagonal() / job.data.n / rate
+    odd = (special.chdtrc(df, value) < RARE / p) | (units < 0.01) | (units > 100)
+    if not odd.any():
+        return []
+    order = np.argsort(-np.abs(np.log(value / df)))
+    names = [job.names[j] for j in order if odd[j]]
+    return [
+        f"The prior's scale conflicts with the data at {counted(len(names), 'variable')} "
+        f"({listed(names)}): their variance, given the others, is far from what rate expects. "
+        "Their edges then answer the prior more than the data. " + CURE.format("rate", "rate")
+    ]
+
+
+def _size(job: Job, run: Run) -> list[str]:
+    """The count must be rare under the prior, and call for odds three times as high or as low."""
+    free = (run.prior > 0) & (run.prior < 1)
+    if job.prior.weights is not None or not free.any():
+        return []
+    pairs, expected, found = free.sum(), run.prior[free].sum(), run.probability[free].sum()
+    # Hoeffding's bound on the tail of the count, which holds for unequal probabilities too.
+    surprise = special.rel_entr([found, pairs - found], [expected, pairs - expected]).sum()
+    ratio = (found + 0.5) / (pairs - found + 0.5) * (pairs - expected + 0.5) / (expected + 0.5)
+    if not (surprise > -np.log(RARE) and abs(np.log(ratio)) > np.log(3)):
+        return []
+    return [
+        f"The prior on edges conflicts with the data: it expects {expected:,.0f} edges, and the "
+        f"posterior has {found:,.0f}. So it probably makes weak edges look too "
+        f"{'likely' if found < expected else 'unlikely'}. "
+        + CURE.format("edge_prior", "edge-prior")
+    ]

@@ -1,0 +1,142 @@
+"""The file from which an unfinished run resumes, and a finished one is extended.
+
+It is a NumPy .npz archive of plain arrays: `header`, which is JSON, and under `chain<number>/` the
+arrays that each part of a chain declares by name. It is written and read a chain at a time, to keep
+memory low.
+"""
+
+import dataclasses
+import json
+import os
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wwa.errors import InputError
+from wwa_tools.atomic import atomic_path, reserved
+from wwa_tools.runner.chain_run import Arrays, select
+from wwa_tools.runner.job import Job, fingerprint
+from wwa_tools.runner.migration import MIGRATIONS
+
+FORMAT = "wwa-checkpoint"
+FORMAT_VERSION = 2
+AFRESH = "To start afresh, delete it (or pass --overwrite), or name another checkpoint."
+
+
+class Checkpoint:
+    """The checkpoint at `path`, which need not exist yet."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        # The iterations that each chain has behind it, once `adopt` has found a run to continue.
+        self.iterations: list[int] = []
+        # That run's warm-up so far, and the name by which its stored results know it.
+        self.warmup, self.fingerprint = 0, ""
+        self._version = FORMAT_VERSION
+
+    def adopt(self, job: Job, edge_prior: Any, *, any_seed: bool) -> Job:
+        """Return `job` as the continuation of the stored run, if there is one, or refuse it.
+
+        With `any_seed`, the user gave no seed and the stored one is taken over.
+        """
+        if not self.path.exists() or self.path.stat().st_size == 0:
+            return job
+        with self._open() as archive:
+            header = json.loads(archive["header"].tobytes())
+            if header["format"] != FORMAT:
+                raise ValueError("another format")
+            if header["version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{self.path} has checkpoint format {header['version']}, and this version of "
+                    f"wwa reads up to format {FORMAT_VERSION}. Upgrade wwa. {AFRESH}"
+                )
+            self._version = header["version"]
+            for version in range(self._version, FORMAT_VERSION):
+                header = MIGRATIONS[version].header(header, job, edge_prior)
+            stored, origin = dict(header["identity"]), (header["warmup"], header["fingerprint"])
+            iterations = [int(count) for count in header["iterations"]]
+            if any_seed:
+                job = dataclasses.replace(job, seed=int(stored["seed"]))
+        self._compare(stored, job.identity)
+        self.iterations, (self.warmup, self.fingerprint) = iterations, origin
+        return job
+
+    def _compare(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+        differences = [
+            key if "sha256:" in f"{old}{new}" else f"{key} ({old} there, {new} here)"
+            for key, new in wanted.items()
+            if (old := stored.get(key)) != new
+        ]
+        if differences:
+            raise InputError(
+                f"The checkpoint {self.path} belongs to a run with other data or settings: "
+                f"{'; '.join(differences)}. To continue that run, give what it was given. {AFRESH}"
+            )
+
+    def read(self, index: int) -> Arrays:
+        """The arrays of one chain."""
+        with self._open() as archive:
+            arrays = select(archive, f"chain{index}/")
+        for version in range(self._version, FORMAT_VERSION):
+            arrays = MIGRATIONS[version].chain(arrays)
+        return arrays
+
+    def write(self, job: Job, warmup: int, chains: Iterable[Arrays]) -> None:
+        """Replace the file, or raise OSError. After any exception the old file stays."""
+        iterations: list[int] = []
+        with ExitStack() as stack:
+            try:
+                temporary = stack.enter_context(atomic_path(self.path))
+            except InputError as error:
+                raise OSError(str(error)) from error
+            archive = stack.enter_context(zipfile.ZipFile(temporary, "w"))
+            for arrays in chains:
+                for key in arrays:
+                    _store(archive, f"chain{len(iterations)}/{key}", arrays[key])
+                iterations.append(int(arrays["state/iteration"]))
+                del arrays  # before the next chain's are made
+            header = {
+                "format": FORMAT,
+                "version": FORMAT_VERSION,
+                "identity": job.identity,
+                "fingerprint": self.fingerprint or fingerprint(job.identity),
+                "warmup": warmup,
+                "iterations": iterations,
+            }
+            _store(archive, "header", np.frombuffer(json.dumps(header).encode(), np.uint8))
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        try:
+            with self.path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+                yield archive
+        except (InputError, MemoryError):
+            raise
+        except PermissionError as error:
+            raise InputError(f"Cannot read {self.path}: {error.strerror}. {AFRESH}") from error
+        except Exception as error:
+            # Damage to a zip archive or to an array's header surfaces as almost any exception.
+            raise InputError(
+                f"{self.path} is damaged, or is not a wwa checkpoint. {AFRESH}"
+            ) from error
+
+
+@contextmanager
+def open_checkpoint(path: str | os.PathLike[str] | None) -> Iterator[Checkpoint | None]:
+    """Reserve `path` for this run's checkpoint. None stands for no checkpoint."""
+    if path is None:
+        yield None
+        return
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"checkpoint (--checkpoint) must be the name of a file, not {path!r}.")
+    with reserved(path):
+        yield Checkpoint(Path(path).expanduser().absolute())
+
+
+def _store(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> None:
+    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+        np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)

@@ -1,0 +1,273 @@
+"""From whatever the user gave to a scatter matrix and its degrees of freedom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wwa.errors import InputError
+from wwa_tools.tables import selection, transforms
+from wwa_tools.tables.matrices import square as matrices
+from wwa_tools.tables.options import TableOptions
+from wwa_tools.tables.prepare import groups, terms, words
+from wwa_tools.tables.read import summaries
+from wwa_tools.tables.read.reading import as_given, read_table
+from wwa_tools.tables.read.transpose import transposed
+from wwa_tools.tables.screening import checks as screening
+from wwa_tools.tables.screening.dependence import (
+    Complete,
+    complete_rows,
+    correlation,
+    dependence_warnings,
+)
+from wwa_tools.tables.table import Column, Kind, Table, counted, option, shown
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_LARGEST_SQUARES = 1e100  # a sum of squares, and its inverse, must stay below this
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A table as the samplers see it: D* = D + scatter and δ* = δ + n.
+
+    `values` is set only if the chain needs a latent layer, and `scatter` is then a starting value.
+    It has NaN for holes, and otherwise the transformed cells or, for the copula, levels 0, 1, ...
+    """
+
+    names: tuple[str, ...]
+    scatter: np.ndarray
+    n: float
+    rows: int
+    transform: str
+    source: str | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    missing_cells: int = 0
+    values: np.ndarray | None = None
+    design: dict[str, Any] = field(default_factory=dict)  # set by a fit with covariates or lags
+    # The same as `values`, in either memory order, but None only for a covariance matrix.
+    cells: np.ndarray | None = None
+    # original = location + scale * transformed. None under "rank" and "copula".
+    location: np.ndarray | None = None
+    scale: np.ndarray | None = None
+    # Under "rank" and "copula", p × Q: each column's values at the probabilities (k + ½) / Q.
+    marginals: np.ndarray | None = None
+    # For `read_rows`, fit for JSON. "levels" and "missing_codes" each map names to lists;
+    # "others" lists the columns that are no nodes.
+    codings: dict[str, Any] = field(default_factory=dict)
+    index: np.ndarray | None = None  # the positions of the rows of `cells` in the table as read
+    side_columns: dict[str, Any] = field(default_factory=dict)
+    roles: dict[str, list[str]] = field(default_factory=dict)  # their names, by argument
+    series: np.ndarray | None = None  # with lags: a number that the rows of an unbroken run share
+    # With `by`, each group's table. The whole then has only its names, its roles and its source.
+    groups: dict[str, "Prepared"] = field(default_factory=dict)
+
+    @cached_property
+    def side(self) -> "DataFrame":
+        """The columns named by covariates, subject and by, for the rows of `cells`."""
+        from pandas import DataFrame
+
+        return DataFrame(self.side_columns, range(0 if self.cells is None else self.rows))
+
+
+def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Prepared:
+    """Read, check and transform an array, a DataFrame or a file. `data` is never changed."""
+    options = replace(options or TableOptions(), **fields)
+    table = read_table(data, options, partial(selection.to_read, options=options))
+    if options.n is not None:
+        return _from_matrix(table, options.n, options)
+    if table.named:
+        selection.mark_labels(table)
+    if options.transpose:
+        table = transposed(table)
+        if table.named:
+            selection.mark_labels(table)
+    table.warnings += filter(None, [table.header_doubt])
+    roles = {
+        role: selection.named(given, table.names, role) for role, given in options.side.items()
+    }
+    for role in ("subject", "by"):
+        if len(found := roles.get(role, [""])) != 1:
+            raise InputError(f"{role}= (--{role}) must name one column, not {len(found)}.")
+    labels = [*roles.get("subject", []), *roles.get("by", [])]
+    codes = words.interpret(table, options.levels, options.missing_codes, roles.get("subject", []))
+    beside = dict.fromkeys(name for names in roles.values() for name in names)
+    side = {name: as_given(table.columns[name], name in labels) for name in beside}
+    kept = selection.select(table, options, list(side))
+    names = [column.name for column in kept]
+    values = _stack(kept, table.rows)
+    index = _usable_rows(values, names, side, table, options.missing == "drop")
+    if len(index) < len(values):
+        values = np.asfortranarray(values[index])
+    side = {name: cells[index] for name, cells in side.items()}
+    covariates = {
+        name: column.values[index]
+        for name in roles.get("covariates", [])
+        if (column := table.columns[name]).kind is Kind.NUMBERS
+        and np.isfinite(column.values[index]).any()
+    }
+    subjects = next((np.asarray(side[name], str) for name in roles.get("subject", [])), None)
+    used = [
+        *kept,
+        *(table.columns[name] for name in side if table.columns[name].kind is Kind.ORDERED),
+    ]
+    codings = {
+        "levels": {column.name: list(column.labels) for column in used if column.labels},
+        "missing_codes": {name: codes[name] for name in [*names, *side] if name in codes},
+        "others": sorted(set(table.names) - set(names)),
+    }
+    series = terms.series(table, index, [side[name] for name in labels], subjects, options.lags)
+
+    def of(rows: Any) -> Prepared:
+        own = replace(table, notes=[*table.notes], warnings=[*table.warnings])
+        given = {k: x[rows] for k, x in covariates.items() if np.isfinite(x[rows]).any()}
+        cells, who = np.asfortranarray(values[rows]), None if subjects is None else subjects[rows]
+        found = _from_rows(screening.Analysed(cells, names, index[rows], own, options, given, who))
+        beside = {name: cells[rows] for name, cells in side.items()}
+        more = {"index": index[rows], "series": series[rows], "side_columns": beside}
+        return replace(found, codings=codings, roles=roles, **more)
+
+    if "by" not in roles:
+        return of(slice(None))
+    whole = _prepared(table, names, np.empty((0, 0)), len(index), options.transform, roles=roles)
+    for label, rows in groups.split(roles["by"][0], side).items():
+        with groups.naming(label):
+            whole.groups[label] = of(rows)
+    return whole
+
+
+def _stack(columns: list[Column], rows: int) -> np.ndarray:
+    """Move the columns into one array, one by one so that a large table is not held twice."""
+    values = np.empty((rows, len(columns)), order="F")
+    for j, column in enumerate(columns):
+        values[:, j], column.values = column.values, np.empty(0)
+    return values
+
+
+def _usable_rows(
+    values: np.ndarray, names: list[str], side: dict[str, Any], table: Table, drop: bool
+) -> np.ndarray:
+    """The rows to analyse: not the empty ones, nor a file's summaries, nor those to `drop`."""
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise InputError(
+            f"Column {shown(names[column])} is infinite in {table.place(row)}. Correct the value "
+            f"or mark it as missing, or use {option('exclude', [names[column]])}."
+        )
+    holes = np.isnan(values)
+    keep = ~holes.all(axis=1)
+    if not keep.all():
+        table.notes.append(f"Left out {counted(int((~keep).sum()), 'empty row')}.")
+    if table.source and (rows := [k for k in summaries.at_either_end(values) if keep[k]]):
+        keep[rows] = False
+        places = ", ".join(map(table.place, rows))
+        table.warnings.append(f"Set aside as summaries of the other rows: {places}.")
+    incomplete = holes.any(axis=1)
+    if drop and side:
+        from pandas import DataFrame
+
+        incomplete |= DataFrame(side).isna().any(axis=1).to_numpy()
+    if drop and (count := int((keep & incomplete).sum())):
+        if (total := int(keep.sum())) - count < 2:
+            raise InputError(
+                f'missing="drop" (--missing drop) leaves {total - count} of {total} rows. Use '
+                f'missing="impute" (--missing impute), or leave out columns with many holes, '
+                f"such as {shown(names[holes.sum(axis=0).argmax()])}."
+            )
+        table.notes.append(f"Left out {count} of {total} rows for their missing cells, as asked.")
+        keep &= ~incomplete
+    return np.flatnonzero(keep)
+
+
+def _from_rows(data: screening.Analysed) -> Prepared:
+    values, names, table, transform = data.values, data.names, data.table, data.options.transform
+    rows, p = values.shape
+    if rows < 2 and transform != "none":
+        raise InputError(
+            f"{table.source or 'data'} has {counted(rows, 'row')} of data, and "
+            f'transform="{transform}" needs at least two. With transform="none" '
+            "(--transform none), a table without rows samples the prior."
+        )
+    if rows:
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        flat = np.isnan(low), selection.is_flat(low, high) & (rows >= 2)
+        selection.refuse_flat(*([names[j] for j in np.flatnonzero(kind)] for kind in flat))
+    if rows >= 2:
+        table.warnings += screening.screen(data)
+    complete, holes = complete_rows(values), int(np.isnan(values).sum())
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        way_back = transforms.way_back(values, transform)
+        transforms.apply(values, transform)
+        scores = transforms.apply(values.copy("F"), "rank") if transform == "copula" else values
+        scatter = transforms.scatter_of(scores)
+    _check_scale(scatter if rows >= 2 else scatter + np.eye(p), names)
+    if rows >= 2:
+        table.warnings += dependence_warnings(scatter, rows, names, complete)
+    table.notes.append(f"Analysed {counted(rows, 'row')} of {p} variables.")
+    latent = np.ascontiguousarray(values) if transform == "copula" or holes else None
+    cells = values if latent is None else latent
+    more = {"missing_cells": holes, "values": latent, "cells": cells, **way_back}
+    return _prepared(table, names, scatter, rows, transform, **more)
+
+
+def _from_matrix(table: Table, n: int, options: TableOptions) -> Prepared:
+    square = matrices.covariances(table)
+    table.warnings += filter(None, [table.header_doubt])
+    table.warnings += [
+        c.doubt for c in table.columns.values() if c.doubt and c.name in square.names
+    ]
+    # What is no variable, such as a column of means, may be named in `exclude` all the same.
+    table.columns = {name: Column(name, Kind.NUMBERS, np.empty(0)) for name in square.names}
+    others = list(
+        dict.fromkeys(n for n in [*table.names, *square.extras] if n not in table.columns)
+    )
+    exclude = (
+        []
+        if options.exclude is None
+        else selection.named(options.exclude, [*square.names, *others], "exclude")
+    )
+    table.names = square.names
+    options = replace(options, exclude=[name for name in exclude if name in table.columns])
+    names = [column.name for column in selection.select(table, options)]
+    kept = [square.names.index(name) for name in names]
+    matrix = matrices.checked_covariances(square.entries[np.ix_(kept, kept)], names, table)
+    standardize, p = options.transform == "standardize", len(names)
+    scatter = (n - 1) * (correlation(matrix) if standardize else matrix)
+    scatter = (scatter + scatter.T) / 2
+    _check_scale(scatter, names)
+    exact = Complete(scatter, n, np.sqrt(np.diag(matrix)), np.zeros(p))
+    table.warnings += dependence_warnings(scatter, n, names, exact)
+    unit = np.allclose(np.diag(matrix), 1)
+    kind = "correlations" if unit else "covariances (divisor n - 1)"
+    table.notes.append(f"Analysed the {kind} of {p} variables in {n} observations.")
+    mean, sd = matrices.moments(square, kept)
+    scale = sd if unit and sd is not None else exact.sd if standardize else np.ones(p)
+    location = np.zeros(p) if mean is None else mean
+    codings = {"levels": {}, "missing_codes": {}, "others": sorted(set(square.names) - set(names))}
+    more = {"location": location, "scale": scale, "codings": codings}
+    return _prepared(table, names, scatter, n, options.transform, **more)
+
+
+def _check_scale(scatter: np.ndarray, names: Sequence[str]) -> None:
+    for name, squares in zip(names, np.diag(scatter), strict=True):
+        if not 1 / _LARGEST_SQUARES < squares < _LARGEST_SQUARES:
+            raise InputError(
+                f"The values of {shown(name)} are too {'small' if squares < 1 else 'large'} to "
+                'compute with. Rescale them, or use transform="standardize" '
+                "(--transform standardize)."
+            )
+
+
+def _prepared(
+    table: Table, names: list[str], scatter: np.ndarray, rows: int, transform: str, **more: Any
+) -> Prepared:
+    n = float(rows - transforms.COST[transform])
+    notes, warnings = tuple(table.notes), tuple(table.warnings)
+    return Prepared(
+        tuple(names), scatter, n, rows, transform, table.source, notes, warnings, **more
+    )

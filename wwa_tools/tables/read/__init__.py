@@ -1,0 +1,1 @@
+"""From a file, an array or a DataFrame to a table of columns."""

@@ -1,0 +1,1 @@
+"""What the user should know about a table's numbers."""

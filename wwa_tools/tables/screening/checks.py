@@ -1,0 +1,261 @@
+"""What the user should know about the numbers: a list of independent checks, each with its text."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from wwa_tools.tables.options import TableOptions
+from wwa_tools.tables.read import summaries
+from wwa_tools.tables.read.transpose import sign_of_variables_in_rows
+from wwa_tools.tables.screening.codes import code_warnings
+from wwa_tools.tables.screening.dependence import LOG_RATIOS
+from wwa_tools.tables.table import Kind, Table, counted, listed, option, shown
+
+_FEW_VALUES = 10
+_SAMPLE = 5000  # rows that are enough for a check of the whole table
+
+
+class Analysed(NamedTuple):
+    """The cells that are about to be analysed, in their original units."""
+
+    values: np.ndarray
+    names: list[str]
+    kept: np.ndarray  # the rows' positions in `table`
+    table: Table
+    options: TableOptions
+    covariates: dict[str, np.ndarray]  # those that are numbers
+    subjects: np.ndarray | None
+
+    def columns(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each name, with the values that are not missing."""
+        for name, column in zip(self.names, self.values.T, strict=True):
+            yield name, column[~np.isnan(column)]
+
+
+def holes(data: Analysed) -> Iterator[str]:
+    """How many cells are imputed, and which pairs of columns are never seen together."""
+    missing, names = np.isnan(data.values), data.names
+    if not (counts := missing.sum(axis=0)).any():
+        return
+    yield (
+        f"Missing: {counts.sum()} of {missing.size} cells, in "
+        f"{counted(missing.any(axis=1).sum(), 'row')}, "
+        f"most in {shown(names[counts.argmax()])} ({counts.max()}). They are imputed within the "
+        'chain, as missing at random; missing="drop" (--missing drop) leaves their rows out.'
+    )
+    seen = (~missing).astype(np.float32)
+    if len(apart := np.argwhere(np.triu(seen.T @ seen == 0))):
+        i, j = apart[0]
+        yield (
+            f"No row has both {shown(names[i])} and {shown(names[j])} "
+            f"({counted(len(apart), 'such pair')} in all), so the data say little about their edge."
+        )
+
+
+def error_cells(data: Analysed) -> Iterator[str]:
+    """Formulas that failed in the spreadsheet."""
+    if spoilt := [c for name in data.names if (c := data.table.columns[name]).errors]:
+        errors = sum((column.errors for column in spoilt), start=Counter[str]())
+        yield (
+            f"Read as missing: {counted(errors.total(), 'error cell')} of a spreadsheet "
+            f"({listed(list(errors))}), in {listed([column.name for column in spoilt])}. Such "
+            "cells are seldom missing at random: correct their formulas, or empty them."
+        )
+
+
+def numbered_answers(data: Analysed) -> Iterator[str]:
+    """Cells such as "4 - Agree" may as well be "2 - South"."""
+    if found := [c for name in data.names if (c := data.table.columns[name]).answer]:
+        yield (
+            f"Answers such as {shown(found[0].answer)} were read as their numbers, in "
+            f"{listed([column.name for column in found], 12)}. Leave out any column whose answers "
+            "have no order, with exclude= (--exclude)."
+        )
+
+
+def few_values(data: Analysed) -> Iterator[str]:
+    """Ratings under a Gaussian model."""
+    if data.options.transform == "copula":
+        return
+    coarse = [
+        name
+        for name, x in data.columns()
+        if len(np.unique(x[:1000])) <= (few := min(_FEW_VALUES, len(x) / 4))
+        and len(np.unique(x)) <= few
+    ]
+    if coarse:
+        yield (
+            f"At most {_FEW_VALUES} distinct values in {counted(len(coarse), 'column')}: "
+            f"{listed(coarse, 5)}. A Gaussian model can show false edges between such columns; "
+            'transform="copula" (--transform copula) is made for them.'
+        )
+
+
+def missing_codes(data: Analysed) -> Iterator[str]:
+    """Codes for a missing answer."""
+    columns = dict(zip(data.names, data.values.T, strict=True)) | data.covariates
+    return code_warnings(columns, {name: data.table.columns[name].meanings for name in columns})
+
+
+def off_centre(data: Analysed) -> Iterator[str]:
+    """A mean that is not zero, where it is taken to be."""
+    if data.options.transform != "none" or data.options.regressed:
+        return
+    scaled = ((name, x / abs(x).max()) for name, x in data.columns() if len(x) > 20)
+    if names := [name for name, x in scaled if abs(x.mean()) > 2 * x.std()]:
+        yield (
+            f'transform="none" (--transform none) assumes a mean of zero, which is far from true '
+            f'of {listed(names, 5)}. "center" or "standardize" removes the mean.'
+        )
+
+
+def summary_rows(data: Analysed) -> Iterator[str]:
+    """Summaries that were not set aside: those in memory, and subtotals among the rows."""
+    table = data.table
+    rows = [] if table.source else list(data.kept[summaries.at_either_end(data.values)])
+    first = table.columns.get(table.names[0])
+    labels = table.row_labels
+    if not labels and first and not first.numeric and any(map(summaries.names_group, first.words)):
+        labels = first.texts()
+    if labels and not rows:
+        marked = [k for k, row in enumerate(data.kept) if summaries.names_group(labels[row])]
+        rows = list(data.kept[summaries.of_groups(data.values, marked)])
+    if rows:
+        places = ", ".join(table.place(row) for row in rows[:8])
+        yield (
+            f"Analysed as observations, but equal to a sum, a mean or the like of other rows: "
+            f"{places}{', ...' if len(rows) > 8 else ''}. Delete any row that is a summary."
+        )
+
+
+def variables_in_rows(data: Analysed) -> Iterator[str]:
+    """Genes in rows, and the like."""
+    if sign := sign_of_variables_in_rows(data.table, data.names, data.values):
+        yield (
+            f"The variables may be in the rows: {sign}. The network is one of the columns; for "
+            "one of the rows, use transpose=True (--transpose)."
+        )
+
+
+def constant_sum(data: Analysed) -> Iterator[str]:
+    """Shares of a whole. Unlike collinearity, this shows in fewer rows than columns too."""
+    rows = data.values[:_SAMPLE][~np.isnan(data.values[:_SAMPLE]).any(axis=1)]
+    if len(rows) < 5 or rows.shape[1] < 3 or rows.min() < 0:
+        return
+    sums, total = rows.sum(axis=1), np.median(rows.sum(axis=1))
+    slack = summaries.last_digit(rows[:200]).min(axis=0).sum() + 1e-6 * total
+    whole = any(np.allclose(sums, target, rtol=0.05) for target in (1, 100))
+    spread = sums.std() / np.sqrt(rows.var(axis=0).sum())
+    if (whole or np.ptp(sums) <= slack) and spread < (0.25 if len(rows) >= 12 else 0.05):
+        yield (
+            f"The rows sum to a constant, about {total:.3g}, which alone joins every column to "
+            f"every other. {LOG_RATIOS}"
+        )
+
+
+def serial_dependence(data: Analysed) -> Iterator[str]:
+    """Time series, in which rows two apart differ more than neighbours do. Sorted rows do not."""
+    x = data.values[:_SAMPLE]
+    if data.options.lags or len(x) < 20:
+        return
+    x = x / np.fmax.reduce(abs(x), axis=0)
+    who = np.zeros(len(x)) if data.subjects is None else data.subjects[:_SAMPLE]
+    one, two = (abs(x[k:] - x[:-k])[who[k:] == who[:-k]] for k in (1, 2))
+    lag_one = 1 - _mean(one**2) / 2 / _mean((x - _mean(x)) ** 2)
+    # For an autoregression this is the autocorrelation too, but a slow drift does not raise it.
+    growth = np.minimum(_mean(two**2) / _mean(one**2), (_mean(two) / _mean(one)) ** 2) - 1
+    keys, sums = _sort_keys(x), np.nansum(data.values[:_SAMPLE], axis=1, keepdims=True)
+    errors = 7 if keys.any() or _sort_keys(sums.round(9)).any() else 3
+    serial = (lag_one > 0.5) & (growth > max(0.25, errors / np.sqrt(len(x)))) & ~keys
+    if serial.sum() >= max(2, x.shape[1] / 4):
+        yield (
+            f"Rows depend on the rows before them, in {counted(serial.sum(), 'column')} such as "
+            f"{listed([data.names[j] for j in np.flatnonzero(serial)[:3]])} (median lag-1 "
+            f"autocorrelation {np.median(lag_one[serial]):.2f}), and that makes false edges. For "
+            "a time series use lags=1 (--lags 1), or analyse the differences between rows."
+        )
+
+
+def _mean(x: np.ndarray) -> np.ndarray:
+    return np.nansum(x, axis=0) / (~np.isnan(x)).sum(axis=0)
+
+
+def _sort_keys(x: np.ndarray) -> np.ndarray:
+    """The columns by which the rows are sorted. Many that only rise are a trend instead."""
+    steps, keys = np.nan_to_num(np.diff(x, axis=0)), np.zeros(x.shape[1], bool)
+    while len(steps) >= 10:
+        found = ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)) & ~keys
+        if not found.any() or (found.sum() > 2 and steps[:, found].all(axis=0).sum() > 2):
+            break
+        keys |= found
+        steps = steps[~steps[:, found].any(axis=1)]
+    return keys
+
+
+def identifiers(data: Analysed) -> Iterator[str]:
+    """Columns that number the rows, whatever they are called."""
+    x = data.values[:_SAMPLE]
+    if data.options.columns is not None:
+        return
+    found = []
+    for j in np.flatnonzero((x % 1 == 0).all(axis=0) & (x >= 0).all(axis=0)).tolist():
+        # In a long table each identifier stands in a run of rows.
+        run = max(int((x[:, j] != x[0, j]).argmax()), 1) if j == 0 else 1
+        ids = x[::run, j]
+        gaps = np.diff(np.sort(ids))
+        if len(ids) < 10 or not gaps.all() or (np.repeat(ids, run)[: len(x)] != x[:, j]).any():
+            continue
+        # Measurements that lay this close would have ties.
+        dense = len(ids) > 8 * np.median(gaps)
+        narrow = ids.min() >= 10_000 and np.ptp(ids) < ids.min() / 10
+        leads = j == 0 and bool((np.diff(ids) > 0).all())
+        even = gaps.mean() < 3 * np.median(gaps) and (len(ids) >= 20 or ids.min() > 100)
+        if (leads and (dense or narrow)) or ((dense or (leads and even)) and _unrelated(x, j)):
+            found.append(data.names[j])
+    if 0 < len(found) <= min(2, len(data.names) / 3):
+        yield (
+            f"{listed(found)} may be an identifier: whole numbers, a different one for each row "
+            f"or run of rows. It was analysed; to leave it out, use {option('exclude', found)}."
+        )
+
+
+def _unrelated(x: np.ndarray, j: int) -> bool:
+    z = np.nan_to_num((x - _mean(x)) / np.sqrt(_mean((x - _mean(x)) ** 2)))
+    others = np.delete(z.T @ z[:, j], j) / len(x)
+    return bool(abs(others).max() < max(0.2, np.sqrt(2 * np.log(10 * len(others)) / len(x))))
+
+
+def numeric_row_names(data: Analysed) -> Iterator[str]:
+    """A first column without a name, whose numbers cannot be names."""
+    for column in data.table.columns.values():
+        x, unnamed = column.values[:_SAMPLE], column.kind is Kind.ROW_NAMES
+        aside = unnamed and not column.words and data.options.columns is None
+        if aside and np.isfinite(x).all() and len(np.unique(x)) < 0.75 * len(x):
+            yield (
+                f"Set aside {shown(column.name)}, a leading column without a name, as row names, "
+                "though its numbers repeat. If it is a variable, name it in the header."
+            )
+
+
+CHECKS: list[Callable[[Analysed], Iterator[str]]] = [
+    variables_in_rows,
+    summary_rows,
+    error_cells,
+    holes,
+    numbered_answers,
+    few_values,
+    missing_codes,
+    off_centre,
+    identifiers,
+    numeric_row_names,
+    constant_sum,
+    serial_dependence,
+]
+
+
+def screen(data: Analysed) -> list[str]:
+    """The warnings of all checks."""
+    with np.errstate(all="ignore"):
+        return [text for check in CHECKS for text in check(data)]

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LAYOUT = re.compile("[\t\n\r\u2028-\u202e\u2066-\u2069]")
 
+MANY = 40  # how many names a message lists when the user needs to see each one
+
 
 def _escape(match: re.Match[str]) -> str:
     return match[0].encode("unicode_escape").decode()
@@ -37,7 +39,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def _quoted(name: str) -> str:
+    text = one_line(name.strip())
+    return f'"{text}"' if "'" in text else f"'{text}'"
+
+
 def listed(names: Sequence[str], most: int = 3) -> str:
     """The first few names, quoted."""
-    shown = ", ".join(f"'{one_line(name)}'" for name in names[:most])
+    shown = ", ".join(_quoted(name) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

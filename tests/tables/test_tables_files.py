@@ -383,7 +383,7 @@ def test_memory_grows_with_the_numbers_not_with_the_cells_as_objects(save, small
 def test_a_text_file_is_read_without_the_heavy_libraries(save):
     heavy = "{'pandas', 'python_calamine', 'charset_normalizer', 'pyreadstat'}"
     script = (
-        "import sys; from wwa_tools.tables import prepare; prepare(sys.argv[1]); "
+        "import sys; from wwa_tools.tables.prepare import prepare; prepare(sys.argv[1]); "
         f"print(sorted({heavy} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, save(CLEAN)]).strip() == b"[]"

@@ -10,7 +10,8 @@ import numpy as np
 from wwa.errors import InputError
 from wwa_tools.memory import check_size
 from wwa_tools.tables.options import TableOptions
-from wwa_tools.tables.table import Column, Kind, Table, counted, listed, option, shown, tidy
+from wwa_tools.tables.table import Column, Kind, Table, option, shown, tidy
+from wwa_tools.text import MANY, counted, listed
 
 _WIDE = 2020  # of more columns, only those that are chosen are read
 _LABEL_COLUMNS = 20  # room for columns that turn out to be labels, once they are read
@@ -159,7 +160,7 @@ def is_flat(low: Any, high: Any) -> Any:
 def refuse_flat(empty: Sequence[str], constant: Sequence[str]) -> None:
     """Name these empty and constant columns, if there are any."""
     found = [
-        f"{what} {'column' if len(names) == 1 else 'columns'}: {listed(names)}."
+        f"{what} {'column' if len(names) == 1 else 'columns'}: {listed(names, MANY)}."
         for what, names in (("Empty", empty), ("Constant", constant))
         if names
     ]
@@ -203,8 +204,9 @@ def _set_aside(columns: list[Column], table: Table) -> list[str]:
     for kind, cure in cures.items():
         if names := [column.name for column in columns if column.kind is kind]:
             reasons.append(
-                f"Set aside {counted(len(names), 'column')} of {kind.value}: {listed(names)}. "
-                f"{cure} To leave out without this warning, use {option('exclude', names)}."
+                f"Set aside {counted(len(names), 'column')} of {kind.value}: "
+                f"{listed(names, MANY)}. {cure} To leave out without this warning, use "
+                f"{option('exclude', names)}."
             )
     table.warnings.extend(reasons)
     if count := sum(column.kind is Kind.ROW_NAMES for column in columns):

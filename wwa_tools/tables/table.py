@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from wwa_tools.text import MANY, listed
+from wwa_tools.text import counted as counted
+
 # Given all the names, before any value is read: the positions of the columns to read.
 Wanted = Callable[[Sequence[str]], Sequence[int]]
 
@@ -121,13 +124,10 @@ def distinct_names(names: Sequence[str], warnings: list[str]) -> list[str]:
             new = f"{stem} ({copy})"
         result[new] = bool(name) and new != name
     if renamed := [name for name, changed in result.items() if changed]:
-        warnings.append(f"Some columns have the same name. The later ones are {listed(renamed)}.")
+        warnings.append(
+            f"Some columns have the same name. The later ones are {listed(renamed, MANY)}."
+        )
     return list(result)
-
-
-def counted(count: int, noun: str) -> str:
-    """'1 row', '2 rows'."""
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def shown(cell: object) -> str:
@@ -136,14 +136,8 @@ def shown(cell: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listed(names: Sequence[str], most: int = 40) -> str:
-    """Names in quotes, up to `most` of them."""
-    text = ", ".join(map(shown, names[:most]))
-    return text if len(names) <= most else f"{text} and {len(names) - most} more"
-
-
 def option(argument: str, names: Sequence[str]) -> str:
     """The argument and the flag that take these names, ready to copy if they are few."""
-    if len(names) > 40:
+    if len(names) > MANY:
         return f"{argument}= (--{argument})"
     return f"{argument}={list(names)!r} (--{argument} {shlex.quote(','.join(names))})"

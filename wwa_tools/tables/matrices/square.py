@@ -19,7 +19,8 @@ from wwa_tools.tables.read.rows import fill_table, first_rows
 from wwa_tools.tables.read.summaries import MEAN, SPREAD, is_statistic, last_digit
 from wwa_tools.tables.screening.dependence import correlation
 from wwa_tools.tables.selection import refuse_flat
-from wwa_tools.tables.table import Table, every, listed, shown
+from wwa_tools.tables.table import Table, every, shown
+from wwa_tools.text import MANY, listed
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -157,7 +158,9 @@ def covariances(table: Table) -> Square:
     _settle_diagonal(matrix, triangle, table)
     if others := sorted(square.extras):
         said = table.notes if all(map(is_statistic, others)) else table.warnings
-        said.append(f"Set aside {listed(others)}, which the matrix has only as a row or a column.")
+        said.append(
+            f"Set aside {listed(others, MANY)}, which the matrix has only as a row or a column."
+        )
     if not np.isfinite(matrix).all():
         i, j = np.argwhere(~np.isfinite(matrix))[0]
         pair = f"{shown(square.names[i])} and {shown(square.names[j])}"

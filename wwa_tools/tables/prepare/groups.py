@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from wwa.errors import InputError
 from wwa_tools.tables.prepare.terms import labels
-from wwa_tools.tables.table import counted, listed, shown
+from wwa_tools.tables.table import shown
+from wwa_tools.text import counted, listed
 
 FEWEST_ROWS, MOST_GROUPS = 3, 20
 

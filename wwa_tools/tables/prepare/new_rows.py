@@ -12,7 +12,8 @@ from wwa_tools.tables.options import TableOptions
 from wwa_tools.tables.prepare.words import interpret_column
 from wwa_tools.tables.read.reading import as_given, read_table
 from wwa_tools.tables.selection import mark_labels
-from wwa_tools.tables.table import Column, Kind, Table, counted, every, listed, shown, tidy
+from wwa_tools.tables.table import Column, Kind, Table, every, shown, tidy
+from wwa_tools.text import MANY, counted, listed
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -74,7 +75,7 @@ def _aligned(table: Table, wanted: list[str], others: Sequence[str]) -> dict[str
         if len(columns) != len(wanted):
             raise InputError(
                 f"The rows have {counted(len(columns), 'column')} without names. Give "
-                f"{len(wanted)}, in the order {listed(wanted)}."
+                f"{len(wanted)}, in the order {listed(wanted, MANY)}."
             )
         return dict(zip(wanted, columns, strict=True))
     mark_labels(table)
@@ -85,10 +86,12 @@ def _aligned(table: Table, wanted: list[str], others: Sequence[str]) -> dict[str
         c.name for c in columns if tidy(c.name) not in known and c.kind is not Kind.ROW_NAMES
     ]
     if absent or unknown:
-        faults = [f"lack {listed(absent)}"] * bool(absent)
-        faults += [f"have {listed(unknown)}, which the analysed table had not"] * bool(unknown)
+        faults = [f"lack {listed(absent, MANY)}"] * bool(absent)
+        faults += [f"have {listed(unknown, MANY)}, which the analysed table had not"] * bool(
+            unknown
+        )
         raise InputError(
-            f"The rows {', and '.join(faults)}. Give the columns {listed(wanted)}, with empty "
-            "cells for what is not known."
+            f"The rows {', and '.join(faults)}. Give the columns {listed(wanted, MANY)}, with "
+            "empty cells for what is not known."
         )
     return {name: found.get(name) or found[tidy(name)] for name in wanted}

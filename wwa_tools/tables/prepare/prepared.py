@@ -22,7 +22,8 @@ from wwa_tools.tables.screening.dependence import (
     correlation,
     dependence_warnings,
 )
-from wwa_tools.tables.table import Column, Kind, Table, counted, option, shown
+from wwa_tools.tables.table import Column, Kind, Table, option, shown
+from wwa_tools.text import counted
 
 if TYPE_CHECKING:
     from pandas import DataFrame

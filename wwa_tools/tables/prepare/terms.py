@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wwa.errors import InputError
-from wwa_tools.tables.table import Table, counted, listed, shown
+from wwa_tools.tables.table import Table, shown
+from wwa_tools.text import counted, listed
 
 
 def labels(column: Any) -> tuple[NDArray, list[str]]:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from wwa_tools.tables.read.cells import ERROR, MISSING_MARKS, read_cell
-from wwa_tools.tables.table import Column, Kind, Table, listed, shown
+from wwa_tools.tables.table import Column, Kind, Table, shown
+from wwa_tools.text import MANY, listed
 
 _AS_NAN = dict.fromkeys(MISSING_MARKS, "nan")
 # A point that cannot be grouping thousands.
@@ -179,6 +180,6 @@ def finish_columns(readers: Sequence[ColumnReader], table: Table) -> None:
     if "," in marks:
         table.notes.append("Numbers have decimal commas.")
     if percentages := [reader.name for reader in numeric if "%" in reader.units]:
-        table.notes.append(f"Percentages were read as fractions in {listed(percentages)}.")
+        table.notes.append(f"Percentages were read as fractions in {listed(percentages, MANY)}.")
     if holes := {mark for reader in numeric for mark in reader.missing_marks} - {""}:
-        table.notes.append(f"Read as missing: {listed(sorted(holes))}.")
+        table.notes.append(f"Read as missing: {listed(sorted(holes), MANY)}.")

@@ -18,7 +18,8 @@ from wwa_tools.tables.options import TableOptions
 from wwa_tools.tables.read import formats, sheets
 from wwa_tools.tables.read.dialect import SEPARATORS, find_separator, named_separator, open_text
 from wwa_tools.tables.read.lines import Lines, Row
-from wwa_tools.tables.table import Table, Wanted, listed, shown
+from wwa_tools.tables.table import Table, Wanted, shown
+from wwa_tools.text import MANY, listed
 
 _PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 _WORKBOOK_PARTS = ("xl/", "content.xml")
@@ -88,7 +89,7 @@ def read_file(
             sheet = sheets.data_sheet(found, options.n is not None)
             if others := [other for other in found if other != sheet]:
                 table.warnings.append(
-                    f"Only sheet {shown(sheet)} was read, not {listed(others)}. "
+                    f"Only sheet {shown(sheet)} was read, not {listed(others, MANY)}. "
                     "Choose one with sheet= (--sheet)."
                 )
             table.line_word = "row"

@@ -6,7 +6,8 @@ from typing import Any
 
 from wwa_tools.tables.read.cells import is_blank, read_cell
 from wwa_tools.tables.read.lines import Row
-from wwa_tools.tables.table import Table, as_name, listed
+from wwa_tools.tables.table import Table, as_name
+from wwa_tools.text import listed
 
 _MOST_ROWS = 4
 _NO_NAMES = ("", "Response", "Open-Ended Response")  # SurveyMonkey, under a question of one part

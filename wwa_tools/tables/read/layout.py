@@ -9,7 +9,8 @@ from wwa.errors import InputError
 from wwa_tools.tables.read import headers
 from wwa_tools.tables.read.cells import is_blank, read_cell
 from wwa_tools.tables.read.lines import Row
-from wwa_tools.tables.table import Table, as_name, counted, shown
+from wwa_tools.tables.table import Table, as_name, shown
+from wwa_tools.text import counted
 
 HEAD_ROWS = 200  # the layout is judged on this many rows,
 HEAD_COLUMNS = 300  # and on this many cells of each

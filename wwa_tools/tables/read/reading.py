@@ -15,7 +15,8 @@ from wwa_tools.tables.read.files import read_file
 from wwa_tools.tables.read.frames import read_data
 from wwa_tools.tables.read.lines import Row
 from wwa_tools.tables.read.rows import fill_table
-from wwa_tools.tables.table import Column, Kind, Table, Wanted, counted, shown
+from wwa_tools.tables.table import Column, Kind, Table, Wanted, shown
+from wwa_tools.text import counted
 
 
 def read_table(data: Any, options: TableOptions, wanted: Wanted, guarded: bool = True) -> Table:

@@ -23,7 +23,8 @@ from wwa_tools.tables.read.layout import (
     measure,
 )
 from wwa_tools.tables.read.lines import Lines, Row
-from wwa_tools.tables.table import Kind, Table, Wanted, counted, distinct_names, shown
+from wwa_tools.tables.table import Kind, Table, Wanted, distinct_names, shown
+from wwa_tools.text import counted
 
 _BLOCK_CELLS = 20_000
 

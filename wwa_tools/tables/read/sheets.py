@@ -12,7 +12,8 @@ from wwa.errors import InputError
 from wwa_tools.tables.read.cells import is_blank, read_cell
 from wwa_tools.tables.read.layout import HEAD_COLUMNS, HEAD_ROWS
 from wwa_tools.tables.read.lines import Row
-from wwa_tools.tables.table import folded, listed
+from wwa_tools.tables.table import folded
+from wwa_tools.text import MANY, listed
 
 _MOST_CELLS = 50_000_000
 _ERROR_CELL = re.compile(
@@ -65,8 +66,8 @@ def _named(sheet: Any, names: list[str], source: str) -> str:
         known |= {folded(name): name for name in names}
     if folded(sheet) not in known:
         raise InputError(
-            f"sheet= (--sheet) names {sheet!r}, but the sheets of {source} are {listed(names)}. "
-            "Give one of these, or its position from 0."
+            f"sheet= (--sheet) names {sheet!r}, but the sheets of {source} are "
+            f"{listed(names, MANY)}. Give one of these, or its position from 0."
         )
     return known[folded(sheet)]
 

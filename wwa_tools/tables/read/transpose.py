@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wwa_tools.tables.table import Column, Kind, Table, distinct_names, listed, shown
+from wwa_tools.tables.table import Column, Kind, Table, distinct_names, shown
+from wwa_tools.text import MANY, listed
 
 _FEATURE = r"gene|probe(.?set)?|transcript|otu|asv|feature|tax(on|a)|metabolite|protein|variable"
 _CORNER = re.compile(rf"#?(({_FEATURE})s?[ _.]?(ids?|name|symbol)?|id_ref|hugo_symbol)", re.I)
@@ -32,7 +33,9 @@ def transposed(table: Table) -> Table:
     numbers = [column for column in columns if column.kind is Kind.NUMBERS]
     if 2 * len(numbers) >= len(columns):
         if aside := [column.name for column in columns if column.kind is not Kind.NUMBERS]:
-            table.notes.append(f"Set aside {listed(aside)} before transposing: not measurements.")
+            table.notes.append(
+                f"Set aside {listed(aside, MANY)} before transposing: not measurements."
+            )
         columns = numbers
     given = table.row_labels or (label.texts() if label else [""] * table.rows)
     turned = Table(distinct_names(given, table.warnings), len(columns), source=table.source)
@@ -87,7 +90,9 @@ def sign_of_variables_in_rows(table: Table, names: Sequence[str], values: np.nda
         block = values[:1000, :100][~np.isnan(values[:1000, :100]).any(axis=1)]
         with np.errstate(all="ignore"):
             if len(block) > 2 and np.median(np.corrcoef(block.T)) > 0.95:
-                return f"rows such as {listed(labels[:3])} differ far more than the columns do"
+                return (
+                    f"rows such as {listed(labels[:3], MANY)} differ far more than the columns do"
+                )
     return None
 
 

@@ -11,7 +11,8 @@ from wwa_tools.tables.read import summaries
 from wwa_tools.tables.read.transpose import sign_of_variables_in_rows
 from wwa_tools.tables.screening.codes import code_warnings
 from wwa_tools.tables.screening.dependence import LOG_RATIOS
-from wwa_tools.tables.table import Kind, Table, counted, listed, option, shown
+from wwa_tools.tables.table import Kind, Table, option, shown
+from wwa_tools.text import MANY, counted, listed
 
 _FEW_VALUES = 10
 _SAMPLE = 5000  # rows that are enough for a check of the whole table
@@ -58,10 +59,11 @@ def error_cells(data: Analysed) -> Iterator[str]:
     """Formulas that failed in the spreadsheet."""
     if spoilt := [c for name in data.names if (c := data.table.columns[name]).errors]:
         errors = sum((column.errors for column in spoilt), start=Counter[str]())
+        names = [column.name for column in spoilt]
         yield (
             f"Read as missing: {counted(errors.total(), 'error cell')} of a spreadsheet "
-            f"({listed(list(errors))}), in {listed([column.name for column in spoilt])}. Such "
-            "cells are seldom missing at random: correct their formulas, or empty them."
+            f"({listed(list(errors), MANY)}), in {listed(names, MANY)}. "
+            "Such cells are seldom missing at random: correct their formulas, or empty them."
         )
 
 
@@ -172,7 +174,7 @@ def serial_dependence(data: Analysed) -> Iterator[str]:
     if serial.sum() >= max(2, x.shape[1] / 4):
         yield (
             f"Rows depend on the rows before them, in {counted(serial.sum(), 'column')} such as "
-            f"{listed([data.names[j] for j in np.flatnonzero(serial)[:3]])} (median lag-1 "
+            f"{listed([data.names[j] for j in np.flatnonzero(serial)[:3]], MANY)} (median lag-1 "
             f"autocorrelation {np.median(lag_one[serial]):.2f}), and that makes false edges. For "
             "a time series use lags=1 (--lags 1), or analyse the differences between rows."
         )
@@ -216,8 +218,8 @@ def identifiers(data: Analysed) -> Iterator[str]:
             found.append(data.names[j])
     if 0 < len(found) <= min(2, len(data.names) / 3):
         yield (
-            f"{listed(found)} may be an identifier: whole numbers, a different one for each row "
-            f"or run of rows. It was analysed; to leave it out, use {option('exclude', found)}."
+            f"{listed(found, MANY)} may be an identifier: whole numbers, a different one for each "
+            f"row or run of rows. It was analysed; to leave it out, use {option('exclude', found)}."
         )
 
 

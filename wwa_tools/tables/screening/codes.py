@@ -8,7 +8,8 @@ from math import comb
 
 import numpy as np
 
-from wwa_tools.tables.table import listed, shown
+from wwa_tools.tables.table import shown
+from wwa_tools.text import MANY, listed
 
 _PLAIN = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
 _LIKE_CODE = re.compile(r"([5-9])\1+(\.\1+)?|9+[0-9]|9\.9+|999\.25|8+[79]|32767")
@@ -61,7 +62,7 @@ def code_warnings(
         given, flag = f"{{{chosen!r}: {given}}}", shlex.quote(f"{chosen}={flag}")
     far = any(suspects[code][name][1] != code for code in codes for name in codes[code])
     yield (
-        f"In {listed(names)}, {' or '.join(quoted)} "
+        f"In {listed(names, MANY)}, {' or '.join(quoted)} "
         f"{'lies far from the other values' if far else 'looks like no answer'}, and was analysed "
         "as a number. If it stands for a missing value, use "
         f"missing_codes={given} (--missing-codes {flag})."

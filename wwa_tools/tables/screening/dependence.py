@@ -7,7 +7,8 @@ import numpy as np
 
 from wwa_tools.tables import transforms
 from wwa_tools.tables.read.summaries import last_digit
-from wwa_tools.tables.table import listed, option, shown
+from wwa_tools.tables.table import option, shown
+from wwa_tools.text import MANY, listed
 
 _UNEXPLAINED = 1e-7  # share of a column's variance below which the others determine it
 _MOST_ROUNDING = 0.01  # the greatest such share that is put down to rounding
@@ -83,8 +84,8 @@ def dependence_warnings(
         shares = any(len(slope) > 1 and np.allclose(slope, -1, atol=0.1) for slope in slopes)
         rounded = "" if all(exact for *_, exact in relations) else ", up to rounding"
         yield (
-            f"Collinear columns: others determine {listed(determined)}{rounded} ({examples}). "
-            "Their edges reflect arithmetic, and the chains may mix slowly: "
+            f"Collinear columns: others determine {listed(determined, MANY)}{rounded} "
+            f"({examples}). Their edges reflect arithmetic, and the chains may mix slowly: "
             f"use {option('exclude', determined)}."
             + (f" Some sum to a constant. {LOG_RATIOS}" if shares else "")
         )

@@ -1,0 +1,88 @@
+"""Checkpoints that a release wrote, for every kind of run whose models have an identity.
+
+Run with that release on the path, this file stores those that are missing.
+"""
+
+import json
+import shutil
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import wwa
+
+STORED = Path(__file__).parents[1] / "stored"
+DRAWS = 12
+
+
+def diary(holes=False):
+    """Whole numbers from 40 people in two arms, with eight rows each."""
+    rng = np.random.default_rng(0)
+    person = np.repeat(np.arange(40), 8)
+    cells = rng.integers(1, 6, (len(person), 3)) + rng.integers(0, 4, (40, 3))[person]
+    cells[:, 1:] += cells[:, :-1]
+    frame = pd.DataFrame(cells, columns=["a", "b", "c"], dtype=float)
+    if holes:
+        frame.iloc[5::37, 1] = np.nan
+    return frame.assign(
+        person=[f"P{k:02}" for k in person],
+        arm=np.where(person < 20, "control", "treated"),
+        dose=rng.integers(0, 9, len(person)),
+    )
+
+
+RUNS = {
+    "auto": {"auto": True},
+    "auto-holes": {"auto": True, "holes": True},
+    "auto-subject": {"auto": True, "holes": True, "subject": "person"},
+    "auto-lags": {"auto": True, "subject": "person", "lags": 1},
+    "auto-groups": {"auto": True, "by": "arm"},
+    "lags": {"holes": True, "subject": "person", "lags": 1, "covariates": "dose"},
+    "copula": {"holes": True, "transform": "copula", "covariates": ["dose", "arm"]},
+    "copula-subject": {"transform": "copula", "subject": "person", "auto": True},
+    "groups": {"holes": True, "by": "arm"},
+    "shared": {"by": "arm", "share": True, "edge_prior": "learned"},
+}
+
+
+def run(name, path, draws):
+    """The posterior of the run, or of its first group."""
+    options = {"columns": ["a", "b", "c"], "chains": 1, "warmup": 10, "seed": 1} | RUNS[name]
+    data, entry = diary(options.pop("holes", False)), wwa.compare if "by" in options else wwa.fit
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", wwa.ConvergenceWarning)
+        warnings.simplefilter("ignore", wwa.DataWarning)
+        result = entry(data, checkpoint=path, draws=draws, progress=False, **options)
+    return result.groups["control"] if "by" in options else result
+
+
+def contents(path):
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    return json.loads(arrays.pop("header").tobytes()), arrays
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_released_checkpoint_is_extended(name, tmp_path):
+    path = shutil.copy(STORED / f"checkpoint-v2-{name}.npz", tmp_path / "run.npz")
+    header, before = contents(path)
+    for draws in (DRAWS, 20, 30):  # as it is, then extended, then from the file that this wrote
+        posterior = run(name, path, draws)
+        assert posterior.n_edges.shape == (1, draws)
+        assert posterior.settings["fingerprint"] == header["fingerprint"]
+    _, after = contents(path)
+    for key, array in before.items():
+        if key.endswith(("record/diagonals", "record/n_edges", "/kept")):
+            np.testing.assert_array_equal(after[key][: len(array)], array, key)
+
+
+if __name__ == "__main__":
+    for name in RUNS:
+        if not (path := STORED / f"checkpoint-v2-{name}.npz").exists():
+            run(name, path, DRAWS)
+            with np.load(path) as archive:
+                arrays = dict(archive)
+            np.savez_compressed(path, **arrays)

@@ -2,17 +2,24 @@
 
 from wwa.models.base import Change, Data, Model
 from wwa.models.copula import Copula, CopulaRegression
+from wwa.models.factors import Factors
 from wwa.models.missing import MissingValues
 from wwa.models.rate import LearnedRate
 from wwa.models.regression import Regression
+from wwa.models.rows import Rows, Term
+from wwa.models.tails import StudentTails
 
 __all__ = [
     "Change",
     "Copula",
     "CopulaRegression",
     "Data",
+    "Factors",
     "LearnedRate",
     "MissingValues",
     "Model",
     "Regression",
+    "Rows",
+    "StudentTails",
+    "Term",
 ]

@@ -32,15 +32,36 @@ def hole_moments(values: ndarray) -> dict[str, ndarray]:
     return {"_holes": np.array([values, values * values])} if len(values) else {}
 
 
-class Model:
+class Unknowns:
+    """What a chain keeps of a model, or of a part of one: its draws, and its checkpoint."""
+
+    saved: ClassVar[tuple[str, ...]] = ()
+    """The attributes that change as the chain runs: arrays or numbers, for the checkpoint."""
+
+    def draw(self) -> Mapping[str, Any]:
+        """Arrays or numbers to keep from this iteration, for `Posterior.model_draws`.
+
+        A name that starts with an underscore is the package's own, and only its mean is kept.
+        """
+        return {}
+
+    def to_arrays(self) -> dict[str, ndarray]:
+        """All that `restore` needs."""
+        return {name: np.asarray(getattr(self, name)) for name in self.saved}
+
+    def restore(self, arrays: Mapping[str, ndarray]) -> None:
+        """Continue from `to_arrays` of the same model, started on the same data."""
+        for name in self.saved:
+            setattr(self, name, arrays[name].copy()[()])
+
+
+class Model(Unknowns):
     """One block of a Gibbs sampler whose other block is (G, K).
 
     `wwa.fit` gives each chain a copy, and calls its `start` once. Before every iteration the
     models of a chain `update` in turn, each seeing what the ones before it have changed.
     """
 
-    saved: ClassVar[tuple[str, ...]] = ()
-    """The attributes that change as the chain runs: arrays or numbers, for the checkpoint."""
     every: int = 1
     """The iterations from one update to the next. A visit to Python costs as much as an
     iteration on 15 variables, which a cheap update on a small table is not worth each time."""
@@ -52,21 +73,5 @@ class Model:
         """Redraw the unknowns given the state, with `state.rng`."""
         raise NotImplementedError(f"{type(self).__name__} needs an update method.")
 
-    def draw(self) -> Mapping[str, Any]:
-        """Arrays or numbers to keep from this iteration, for `Posterior.model_draws`.
-
-        A name that starts with an underscore is the package's own, and only its mean is kept.
-        """
-        return {}
-
     def identify(self, K: ndarray) -> None:
         """Put draws of K, an array (draws, p, p), on the scale that is reported, in place."""
-
-    def to_arrays(self) -> dict[str, ndarray]:
-        """All that `restore` needs."""
-        return {name: np.asarray(getattr(self, name)) for name in self.saved}
-
-    def restore(self, arrays: Mapping[str, ndarray]) -> None:
-        """Continue from `to_arrays` of the same model, started on the same data."""
-        for name in self.saved:
-            setattr(self, name, arrays[name].copy()[()])

@@ -22,19 +22,28 @@ def integrate_mean(products: np.ndarray, total: np.ndarray, n: int) -> tuple[np.
 
 
 class Design:
-    """Row i has the mean intercepts[member[i]] + X[i] @ slopes.
+    """Row i has the mean intercepts[member[i]] + X[i] @ slopes, and the precision weights[i] K.
 
     These means fill a space of dimension `size`, in whose orthonormal basis the coordinates of a
     table are independent rows with the precision K. No matrix of indicators is ever dense.
+    Without `member` there are no intercepts.
     """
 
-    def __init__(self, member: np.ndarray, X: np.ndarray) -> None:
-        counts = np.bincount(member)
-        self.member, self.X, self.root = member, X, np.sqrt(counts)[:, None]
-        self.sums = sparse.csr_array((1 / self.root[member, 0], (member, np.arange(len(X)))))
+    def __init__(
+        self, member: np.ndarray | None, X: np.ndarray, weights: np.ndarray | None = None
+    ) -> None:
+        n, self.member, self.X = len(X), member, X
+        weights = np.ones(n) if weights is None else weights
+        self.root, self.sums = np.empty((0, 1)), np.empty((0, n))
+        if member is not None:
+            self.root = np.sqrt(np.bincount(member, weights))[:, None]
+            shares = weights / self.root[member, 0]
+            self.sums = sparse.csc_array((shares, member, np.arange(n + 1)))
         self.centres = self.sums @ X / self.root
-        self.Q, self.R = np.linalg.qr(X - self.centres[member])
-        self.size, self.unmix = len(counts) + X.shape[1], np.linalg.inv(self.R)
+        scales = np.sqrt(weights)[:, None]
+        Q, self.R = np.linalg.qr(scales * (X if member is None else X - self.centres[member]))
+        self.Q, self.unmix = scales * Q, np.linalg.inv(self.R)
+        self.size = len(self.root) + X.shape[1]
 
     def coordinates(self, Y: np.ndarray) -> np.ndarray:
         """Those of the least-squares fit. Their scatter is the part of YᵀY that it explains."""
@@ -52,7 +61,9 @@ class Design:
 
     def fitted(self, intercepts: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """The mean of every row."""
-        return intercepts[self.member] + self.X @ slopes
+        if self.member is None:
+            return self.X @ slopes
+        return intercepts[self.member] + self.X @ slopes if len(slopes) else intercepts[self.member]
 
     def residuals(self, Y: np.ndarray) -> np.ndarray:
         """Y less its least-squares fit."""
@@ -61,5 +72,5 @@ class Design:
 
 def named_effects(intercepts: np.ndarray, slopes: np.ndarray) -> dict[str, np.ndarray]:
     """As a model's draws. "mean" has a row for each subject if there are several."""
-    mean = intercepts[0] if len(intercepts) == 1 else intercepts
-    return {"mean": mean} | ({"slopes": slopes} if len(slopes) else {})
+    effects = {"mean": intercepts[0] if len(intercepts) == 1 else intercepts, "slopes": slopes}
+    return {name: effect for name, effect in effects.items() if len(effect)}

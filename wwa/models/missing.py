@@ -13,7 +13,7 @@ from wwa.samplers import State
 
 
 class MissingValues(Model):
-    """Imputes the missing cells. Complete rows are summed once and never visited again.
+    """`Rows` with nothing but holes and one mean: complete rows are summed once and for all.
 
     If there is a mean, the cells should be centred roughly, which keeps sums of squares accurate.
     """
@@ -107,3 +107,41 @@ def impute(
         solve(U, size, x)
         for a in range(size):
             rows[i, holes[a]] = mean[holes[a]] + x[a]
+
+
+@compiled
+def impute_cells(
+    imputed: np.ndarray,
+    holes: np.ndarray,
+    lines: np.ndarray,
+    E: np.ndarray,
+    weights: np.ndarray,
+    who: np.ndarray,
+    C: np.ndarray,
+    CK: np.ndarray,
+    marginal: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Redraw each missing cell given all the innovations E that it enters, its own and later ones.
+
+    C[who[line]] takes a row beside its lags to the innovation of that line. In a row that only
+    serves as a lag, a cell's prior has the mean and variance of its column.
+    """
+    p, width = marginal.shape[1], E.shape[1]
+    for cell in range(len(holes)):
+        t, j = holes[cell, 0], holes[cell, 1]
+        P = 1 / marginal[1, j] if lines[t, 0] < 0 else 0.0
+        h = P * (marginal[0, j] - imputed[cell])
+        for lag, line in enumerate(lines[t]):
+            if line >= 0:
+                s, k, weight = who[line], lag * p + j, weights[line]
+                for i in range(width):
+                    P += weight * CK[s, k, i] * C[s, k, i]
+                    h -= weight * CK[s, k, i] * E[line, i]
+        move = h / P + rng.standard_normal() / np.sqrt(P)
+        imputed[cell] += move
+        for lag, line in enumerate(lines[t]):
+            if line >= 0:
+                s, k = who[line], lag * p + j
+                for i in range(width):
+                    E[line, i] += move * C[s, k, i]

@@ -9,8 +9,8 @@ import numpy as np
 
 from wwa.errors import DataWarning, InputError
 from wwa_tools.tables.options import TableOptions
+from wwa_tools.tables.prepare.source import as_given, read_table
 from wwa_tools.tables.prepare.words import interpret_column
-from wwa_tools.tables.read.reading import as_given, read_table
 from wwa_tools.tables.selection import mark_labels
 from wwa_tools.tables.table import Column, Kind, Table, every, shown, tidy
 from wwa_tools.text import MANY, counted, listed

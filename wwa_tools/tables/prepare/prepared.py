@@ -9,13 +9,13 @@ import numpy as np
 
 from wwa.errors import InputError
 from wwa_tools.tables import selection, transforms
-from wwa_tools.tables.matrices import square as matrices
+from wwa_tools.tables.matrices import square
 from wwa_tools.tables.options import TableOptions
 from wwa_tools.tables.prepare import groups, terms, words
+from wwa_tools.tables.prepare.source import as_given, read_table
 from wwa_tools.tables.read import summaries
-from wwa_tools.tables.read.reading import as_given, read_table
 from wwa_tools.tables.read.transpose import transposed
-from wwa_tools.tables.screening import checks as screening
+from wwa_tools.tables.screening import checks
 from wwa_tools.tables.screening.dependence import (
     Complete,
     complete_rows,
@@ -127,7 +127,7 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
         own = replace(table, notes=[*table.notes], warnings=[*table.warnings])
         given = {k: x[rows] for k, x in covariates.items() if np.isfinite(x[rows]).any()}
         cells, who = np.asfortranarray(values[rows]), None if subjects is None else subjects[rows]
-        found = _from_rows(screening.Analysed(cells, names, index[rows], own, options, given, who))
+        found = _from_rows(checks.Analysed(cells, names, index[rows], own, options, given, who))
         beside = {name: cells[rows] for name, cells in side.items()}
         more = {"index": index[rows], "series": series[rows], "side_columns": beside}
         return replace(found, codings=codings, roles=roles, **more)
@@ -184,7 +184,7 @@ def _usable_rows(
     return np.flatnonzero(keep)
 
 
-def _from_rows(data: screening.Analysed) -> Prepared:
+def _from_rows(data: checks.Analysed) -> Prepared:
     values, names, table, transform = data.values, data.names, data.table, data.options.transform
     rows, p = values.shape
     if rows < 2 and transform != "none":
@@ -198,7 +198,7 @@ def _from_rows(data: screening.Analysed) -> Prepared:
         flat = np.isnan(low), selection.is_flat(low, high) & (rows >= 2)
         selection.refuse_flat(*([names[j] for j in np.flatnonzero(kind)] for kind in flat))
     if rows >= 2:
-        table.warnings += screening.screen(data)
+        table.warnings += checks.screen(data)
     complete, holes = complete_rows(values), int(np.isnan(values).sum())
 
     with np.errstate(over="ignore", invalid="ignore"):
@@ -217,26 +217,22 @@ def _from_rows(data: screening.Analysed) -> Prepared:
 
 
 def _from_matrix(table: Table, n: int, options: TableOptions) -> Prepared:
-    square = matrices.covariances(table)
+    given = square.covariances(table)
     table.warnings += filter(None, [table.header_doubt])
-    table.warnings += [
-        c.doubt for c in table.columns.values() if c.doubt and c.name in square.names
-    ]
+    table.warnings += [c.doubt for c in table.columns.values() if c.doubt and c.name in given.names]
     # What is no variable, such as a column of means, may be named in `exclude` all the same.
-    table.columns = {name: Column(name, Kind.NUMBERS, np.empty(0)) for name in square.names}
-    others = list(
-        dict.fromkeys(n for n in [*table.names, *square.extras] if n not in table.columns)
-    )
+    table.columns = {name: Column(name, Kind.NUMBERS, np.empty(0)) for name in given.names}
+    others = list(dict.fromkeys(n for n in [*table.names, *given.extras] if n not in table.columns))
     exclude = (
         []
         if options.exclude is None
-        else selection.named(options.exclude, [*square.names, *others], "exclude")
+        else selection.named(options.exclude, [*given.names, *others], "exclude")
     )
-    table.names = square.names
+    table.names = given.names
     options = replace(options, exclude=[name for name in exclude if name in table.columns])
     names = [column.name for column in selection.select(table, options)]
-    kept = [square.names.index(name) for name in names]
-    matrix = matrices.checked_covariances(square.entries[np.ix_(kept, kept)], names, table)
+    kept = [given.names.index(name) for name in names]
+    matrix = square.checked_covariances(given.entries[np.ix_(kept, kept)], names, table)
     standardize, p = options.transform == "standardize", len(names)
     scatter = (n - 1) * (correlation(matrix) if standardize else matrix)
     scatter = (scatter + scatter.T) / 2
@@ -246,10 +242,10 @@ def _from_matrix(table: Table, n: int, options: TableOptions) -> Prepared:
     unit = np.allclose(np.diag(matrix), 1)
     kind = "correlations" if unit else "covariances (divisor n - 1)"
     table.notes.append(f"Analysed the {kind} of {p} variables in {n} observations.")
-    mean, sd = matrices.moments(square, kept)
+    mean, sd = square.moments(given, kept)
     scale = sd if unit and sd is not None else exact.sd if standardize else np.ones(p)
     location = np.zeros(p) if mean is None else mean
-    codings = {"levels": {}, "missing_codes": {}, "others": sorted(set(square.names) - set(names))}
+    codings = {"levels": {}, "missing_codes": {}, "others": sorted(set(given.names) - set(names))}
     more = {"location": location, "scale": scale, "codings": codings}
     return _prepared(table, names, scatter, n, options.transform, **more)
 

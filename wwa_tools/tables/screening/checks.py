@@ -8,9 +8,9 @@ import numpy as np
 
 from wwa_tools.tables.options import TableOptions
 from wwa_tools.tables.read import summaries
-from wwa_tools.tables.read.transpose import sign_of_variables_in_rows
 from wwa_tools.tables.screening.codes import code_warnings
 from wwa_tools.tables.screening.dependence import LOG_RATIOS
+from wwa_tools.tables.screening.orientation import sign_of_variables_in_rows
 from wwa_tools.tables.table import Kind, Table, option, shown
 from wwa_tools.text import MANY, counted, listed
 

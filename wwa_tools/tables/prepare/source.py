@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wwa.errors import InputError
-from wwa_tools.tables.matrices import square as matrices
+from wwa_tools.tables.matrices import square
 from wwa_tools.tables.options import TableOptions
 from wwa_tools.tables.read.columns import MOST_WORDS
 from wwa_tools.tables.read.files import read_file
@@ -24,8 +24,8 @@ def read_table(data: Any, options: TableOptions, wanted: Wanted, guarded: bool =
 
     def fill(rows: Iterable[Row], table: Table) -> Table:
         if options.n is not None:
-            return matrices.fill_matrix(rows, table, options.load)
-        inspect = partial(matrices.refuse_printed, table=table) if guarded else None
+            return square.fill_matrix(rows, table, options.load)
+        inspect = partial(square.refuse_printed, table=table) if guarded else None
         fill_table(rows, table, wanted, inspect)
         return table
 
@@ -39,7 +39,7 @@ def read_table(data: Any, options: TableOptions, wanted: Wanted, guarded: bool =
     size = f"{counted(table.rows, 'row')} and {counted(len(table.names), 'column')}"
     table.notes.insert(0, f"Read {size}{origin}.")
     if guarded and options.n is None:
-        matrices.refuse_covariances(table)
+        square.refuse_covariances(table)
     return table
 
 

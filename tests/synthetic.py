@@ -3,7 +3,8 @@
 import numpy as np
 
 from wwa_tools.results import Posterior
-from wwa_tools.results.run import pool
+from wwa_tools.results.chains.pool import pool
+from wwa_tools.results.run import Settings
 from wwa_tools.runner.chain_run import Outcome
 from wwa_tools.runner.record import Record
 
@@ -64,6 +65,7 @@ def posterior_of(blocks, **changes):
     }
     description |= changes
     description["names"] = list(description["names"])
+    description["settings"] = Settings(**description["settings"])
     parts = [description.pop(name) for name in ("counts", "cpu_seconds", "warmup_seconds")]
     outcomes = [
         Outcome(record_of(K, chains), counts, {}, *seconds)

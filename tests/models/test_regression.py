@@ -171,7 +171,7 @@ def test_coefficients_and_means_are_in_original_units(missing, tmp_path):
     assert (found.lower[truth > 0] > truth[truth > 0] / 3).all()
     assert list(found.index[found.probability > 0.9]) == [("a", "b", 1)]
     run = posterior._run
-    means = run.arrays["table/location"] + run.arrays["table/scale"] * row_means(run, table, 50)
+    means = run.table.location + run.table.scale * row_means(run, table, 50)
     spread = (table[list("abc")] - means.mean(axis=0)).std()
     assert np.allclose(spread, [1, 10, 1], rtol=0.2)
 

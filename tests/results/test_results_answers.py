@@ -20,7 +20,7 @@ from synthetic import (
 
 from wwa.errors import InputError
 from wwa_tools.results import Posterior
-from wwa_tools.results.run import pool
+from wwa_tools.results.chains.pool import pool
 from wwa_tools.runner.chain_run import Outcome
 
 PAIRS = np.triu_indices(5, 1)

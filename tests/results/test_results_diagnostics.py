@@ -5,7 +5,8 @@ import pytest
 from scipy import signal
 from synthetic import chain_draws, posterior_of, precisions, switching
 
-from wwa_tools.results.diagnostics import mixing, verdict
+from wwa_tools.results.chains import mixing
+from wwa_tools.results.diagnostics import verdict
 
 PAIRS = 435  # Of 30 nodes.
 MIXED = np.linspace(0.1, 0.9, 45)

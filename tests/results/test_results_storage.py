@@ -7,6 +7,7 @@ from pathlib import Path
 
 import h5netcdf
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -47,21 +48,67 @@ def test_version_1_still_loads():
     assert not posterior.converged
 
 
-@pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
-def test_the_stored_file_of_each_version_opens_whole(version):
-    path = STORED / f"posterior-v{version}.nc"
-    run = load(path)._run
+def arrays_in(value):
+    if isinstance(value, np.ndarray):
+        yield value
+    elif isinstance(value, dict):
+        for each in value.values():
+            yield from arrays_in(each)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.nc")), ids=lambda path: path.name)
+def test_a_stored_file_opens_whole_and_saves_again(path, tmp_path):
+    result = storage.read(path)
+    held = list(arrays_in(dataclasses.asdict(result)))
     with h5netcdf.File(path) as file:
-        assert file.attrs["format_version"] == version
-        described = json.loads(file.attrs["run"])
-        further = {
-            f"array{k}": run.arrays[key] for k, key in enumerate(described.pop("arrays", []))
-        }
+        assert f"-v{file.attrs['format_version']}" in path.name
         for group in file.groups.values():
             for name, stored in group.variables.items():
-                np.testing.assert_array_equal((vars(run) | further)[name], stored[...], name)
-    np.testing.assert_equal({name: getattr(run, name) for name in described}, described)
-    assert bool(further) == (version > 1)
+                if stored.ndim:  # a single number may have become a plain one
+                    assert any(np.array_equal(stored[...], a, equal_nan=True) for a in held), name
+    storage.save(result, tmp_path / "again.nc")
+    again = storage.read(tmp_path / "again.nc")
+    np.testing.assert_equal(dataclasses.asdict(again), dataclasses.asdict(result))
+
+
+def test_each_version_has_a_stored_file():
+    for version in range(1, storage.FORMAT_VERSION + 1):
+        assert (STORED / f"posterior-v{version}.nc").exists()
+
+
+def assert_table(found, stored):
+    expected = pd.DataFrame(stored["data"], columns=stored["columns"]).fillna(np.nan)
+    found = found[stored["columns"]].reset_index(drop=True).replace(np.inf, np.nan)
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, atol=1e-6)
+
+
+def test_files_of_version_2_give_the_answers_that_their_writer_gave():
+    answers = json.loads((STORED / "answers-v2.json").read_text())
+    rows = pd.DataFrame(answers["rows"]["data"], columns=answers["rows"]["columns"])
+    # Two subjects, a lag, a number and a category as covariates, two holes and a learned rate.
+    diary, expected = load(STORED / "posterior-v2-diary.nc"), answers["diary"]
+    assert list(diary.settings.items()) == list(expected["settings"].items())
+    assert (list(diary.notes), diary.verdict) == (expected["notes"], expected["verdict"])
+    assert sorted(diary.model_draws) == expected["unknowns"]
+    assert diary.learned["rate"].tolist() == pytest.approx(expected["rate"])
+    assert diary.score(rows) == pytest.approx(expected["score"])
+    assert_table(diary.predict(rows), expected["predict"])
+    for name in ("summary", "coefficients", "imputed"):
+        assert_table(getattr(diary, name)(), expected[name])
+
+    comparison, expected = load(STORED / "comparison-v2.nc"), answers["comparison"]
+    assert list(comparison.notes) == expected["notes"]
+    assert f"correlation of {comparison.similarity:.2f} between" in expected["text"]
+    assert_table(comparison.summary(), expected["summary"])
+    assert_table(comparison.strength(), expected["strength"])
+    assert_table(comparison.groups["P2"].imputed(), expected["imputed"])
+
+
+def test_a_field_of_a_later_version_asks_for_an_upgrade(tmp_path):
+    later = dataclasses.make_dataclass("Later", [("novelty", int)])
+    storage.save(dataclasses.replace(small_posterior()._run, settings=later(1)), tmp_path / "a.nc")
+    with pytest.raises(InputError, match="novelty: upgrade wwa"):
+        load(tmp_path / "a.nc")
 
 
 def test_other_programs_read_the_file():

@@ -16,7 +16,7 @@ import wwa
 from support import datasets
 from support.enumeration import enumerate_posterior
 from support.evidence import LIMIT, Estimate, chain_average, edge_frequencies, pairs
-from wwa_tools.results.diagnostics.edge_errors import edge_estimates
+from wwa_tools.results.chains.edge_errors import edge_estimates
 from wwa_tools.results.pictures import plots
 from wwa_tools.runner import edge_sums
 from wwa_tools.runner.edge_sums import EdgeSums

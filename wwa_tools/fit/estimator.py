@@ -75,9 +75,10 @@ class GraphicalModel(EmpiricalCovariance):
         if (names := getattr(self, "feature_names_in_", None)) is not None:
             table, options["columns"] = pd.DataFrame(rows, columns=names), list(names)
         self.posterior_ = posterior = fit(table, seed=seed, progress=False, **options)
-        arrays = posterior._run.arrays
-        scale = arrays["table/scale"]
-        self.location_ = arrays["table/location"] + scale * arrays.get("means/mean", 0)
+        units, mean = posterior._run.table, posterior._run.unknowns.mean
+        assert units is not None
+        scale = units.scale
+        self.location_ = units.location + scale * (mean.mean if mean else 0)
         self.precision_ = posterior.precision.to_numpy() / np.outer(scale, scale)
         self.covariance_ = np.linalg.inv(posterior.precision) * np.outer(scale, scale)
         self.edge_probabilities_ = posterior.edge_probabilities.to_numpy()

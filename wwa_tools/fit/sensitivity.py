@@ -50,9 +50,9 @@ def sensitivity(
         if not isinstance(prior, Posterior):
             own = path if k == 1 else path and Path(path).with_suffix(f".{k}{Path(path).suffix}")
             prior = fit(data, checkpoint=own, **options | dict(prior))
-            if prior.interrupted and "stopped" not in prior._run.details:
+            if prior.interrupted and not prior._run.stopped:
                 raise KeyboardInterrupt(f"Interrupted under the prior {name!r}.")
-        run, options["seed"] = prior._run, prior.settings["seed"]
+        run, options["seed"] = prior._run, prior._run.settings.seed
         if (names := names or prior.names) != prior.names:
             raise InputError(f"The fit {name!r} has other variables. Fit the same columns.")
         columns[f"verdict ({name})"] = verdicts(run, threshold)

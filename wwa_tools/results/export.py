@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wwa_tools.atomic import atomic_path
 from wwa_tools.results.estimates import answers
 from wwa_tools.results.run import Run
 from wwa_tools.text import cell, writable
-from wwa_tools.atomic import atomic_path
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -96,7 +96,7 @@ def to_datatree(run: Run) -> xr.DataTree:
     posterior = xr.Dataset(
         {"n_edges": (("chain", "draw"), run.n_edges.copy())},
         coords={"chain": np.arange(chains), "draw": np.arange(draws)},
-        attrs={"inference_library": "wwa", "settings": json.dumps(run.settings)},
+        attrs={"inference_library": "wwa", "settings": json.dumps(run.settings.as_dict())},
     )
     return xr.DataTree.from_dict({"posterior": posterior, "thinned": _thinned(run)})
 

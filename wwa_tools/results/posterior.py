@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,14 +12,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wwa.checks import check_choice
-from wwa_tools.results.estimates import answers, coefficients, prediction, structure
 from wwa_tools.results import export, storage
 from wwa_tools.results.diagnostics import misfit
-from wwa_tools.results.report import overview
 from wwa_tools.results.diagnostics.measures import Diagnostics, diagnose, exact_share
-from wwa_tools.results.estimates.precisions import precisions
-from wwa_tools.results.run import Run
 from wwa_tools.results.diagnostics.verdict import Verdict, judge
+from wwa_tools.results.estimates import answers, coefficients, prediction, structure
+from wwa_tools.results.estimates.precisions import precisions
+from wwa_tools.results.pictures.nodes import read_groups
+from wwa_tools.results.report import overview
+from wwa_tools.results.run import Run
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -57,7 +56,7 @@ class Posterior:
     @property
     def settings(self) -> dict[str, Any]:
         """The options of the fit, with the seed that repeats it."""
-        return copy.deepcopy(self._run.settings)
+        return self._run.settings.as_dict()
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -142,12 +141,12 @@ class Posterior:
     @property
     def model_draws(self) -> dict[str, NDArray]:
         """Thinned draws of the models' unknowns, by name, as arrays (chain, draw, ...)."""
-        return copy.deepcopy(self._run.named("draws/"))
+        return {name: each.draws.copy() for name, each in self._run.unknowns.sampled().items()}
 
     @property
     def model_means(self) -> dict[str, NDArray]:
         """Their means over all draws."""
-        return copy.deepcopy(self._run.named("means/"))
+        return {name: each.mean.copy() for name, each in self._run.unknowns.sampled().items()}
 
     @property
     def learned(self) -> dict[str, Any]:
@@ -186,7 +185,7 @@ class Posterior:
         in ``plot_network``, bridge_strength (its strength towards other groups). Here and below,
         ``draws`` is the most stored draws of K to use.
         """
-        return structure.centrality(self._run, groups, level, draws)
+        return structure.centrality(self._run, read_groups(groups, self.names), level, draws)
 
     def top_graphs(self, top: int = 10) -> pd.DataFrame:
         """The most probable graphs: probability, draws (that hold it), n_edges and edges."""
@@ -290,15 +289,15 @@ class Posterior:
         ``groups`` and ``layout`` are those of ``plot_network``. The tables of ``check`` and of
         ``wwa.sensitivity`` each add a section.
         """
-        from wwa_tools.results.report import page, readings, sections as report
         from wwa_tools.results.pictures import plots
+        from wwa_tools.results.report import page, readings, sections
 
         run, diagnostics, unsettled = self._run, self.diagnostics, self.unsettled
         pictures = plots.pictures(run, unsettled, groups=groups, layout=layout)
         further = list(readings.sections(run, groups, check, sensitivity))
-        sections = report.sections(run, diagnostics, unsettled, pictures, further)
+        parts = sections.sections(run, diagnostics, unsettled, pictures, further)
         title, facts = f"Network of {run.source or 'the data'}", overview.facts(run, diagnostics)
-        page.write_page(path, title, (self.converged, self.verdict), facts, sections)
+        page.write_page(path, title, (self.converged, self.verdict), facts, parts)
 
     def write_picture(
         self, path: str | os.PathLike[str], kind: str = "network", **options: Any
@@ -376,9 +375,6 @@ class Posterior:
         return intervals(self._run, ax, top, level)
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read the `Posterior` or `Comparison` that ``save`` wrote. Nothing is unpickled."""
-    from wwa_tools.results.comparison import unpack
-
-    run = storage.read(Path(path).expanduser())
-    return unpack(run) if "comparison" in run.details else Posterior(run)
+def slowest(posteriors: Iterable[Posterior]) -> Posterior:
+    """The one that is furthest from having converged."""
+    return max(posteriors, key=lambda each: (not each.converged, each._run.mcse.max()))

@@ -1,7 +1,12 @@
-"""The chains of a finished run, pooled into the plain data that a result is made of."""
+"""The plain data that a result is made of, which is all that its file stores.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+A field may hold plain values, an array, another of these classes, or a list or dict of those. Give
+a new field a default, and the files written before it still open.
+"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -9,20 +14,145 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from wwa_tools.results.diagnostics.edge_errors import edge_errors, edge_estimates
-from wwa_tools.runner.chain_run import Outcome, select
-from wwa_tools.runner.record import Record
+from wwa_tools.tables.prepare import Prepared
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of a fit. A prior or a start that is no number is described in a few words."""
+
+    sampler: str = ""
+    sampler_options: dict[str, Any] | None = None
+    transform: str = ""
+    missing: str = ""
+    edge_prior: float | str = ""
+    df: float | None = None
+    rate: float | str = ""
+    init: str = ""
+    draws: int | str | None = None  # of a chain, or "auto"
+    warmup: int | None = None
+    chains: int | None = None
+    seed: int | None = None
+    version: str = ""
+    fingerprint: str = ""
+    mcse: float | None = None  # the target, if the draws are "auto"
+    time_limit: float | None = None
+    covariates: list[str] = field(default_factory=list)
+    subject: str | None = None
+    lags: int = 0
+    model: list[str] = field(default_factory=list)  # the classes of the user's own models
+    forced: list[list[str]] = field(default_factory=list)
+    forbidden: list[list[str]] = field(default_factory=list)
+
+    def as_dict(self) -> dict[str, Any]:
+        """A copy of those that are in use."""
+        unused = asdict(Settings())
+        return {name: value for name, value in asdict(self).items() if value != unused[name]}
+
+
+@dataclass(frozen=True, eq=False)
+class FittedTable:
+    """What it takes to read further rows of the table, and to answer in its units."""
+
+    codings: dict[str, Any]  # as in `Prepared`, like the next three
+    location: NDArray
+    scale: NDArray
+    marginals: NDArray | None = None  # under "rank" and "copula"; location and scale are then idle
+    from_matrix: bool = False  # whether only covariances were given
+    holes: NDArray | None = None  # (hole, 2): the row and the node of each empty cell
+
+    @classmethod
+    def of(cls, table: Prepared) -> FittedTable:
+        """Take it from the table that the chains saw."""
+        p, holes = len(table.names), None
+        if table.missing_cells and table.cells is not None and table.index is not None:
+            i, j = np.nonzero(np.isnan(table.cells))
+            holes = np.column_stack([table.index[i], j]).astype(np.int32)
+        return cls(
+            codings=table.codings,
+            location=np.zeros(p) if table.location is None else table.location,
+            scale=np.ones(p) if table.scale is None else table.scale,
+            marginals=table.marginals,
+            from_matrix=table.cells is None,
+            holes=holes,
+        )
+
+
+@dataclass(frozen=True)
+class Design:
+    """What the mean of a row depends on."""
+
+    covariates: dict[str, list[str] | None]  # each one's levels, or None for a number
+    subject: str | None  # the name of the column
+    lags: int
+    subjects: list[str]  # the labels, in the order of the intercepts
+    averages: list[list[float]]  # (subject, node), on the scale of K
+    sd: list[float]  # of each node, less its least-squares fit
+
+    @classmethod
+    def of(cls, table: Prepared) -> Design | None:
+        """None for a table without covariates, subjects and lags."""
+        return cls(**table.design) if table.design else None
+
+
+@dataclass(frozen=True)
+class TimeLimit:
+    """How a run met its time limit."""
+
+    in_warmup: bool
+    cores: int  # the chains that ran at once
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """What the chains drew for one of a model's unknowns."""
+
+    mean: NDArray  # over all draws
+    draws: NDArray  # (chain, thinned draw, ...); empty if the model keeps only the mean
+    stride: int
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """The unknowns beside G and K, by their names in `Model.draw`, less any leading underscore."""
+
+    mean: Unknown | None = None  # of the rows, or (subject, node) intercepts
+    slopes: Unknown | None = None  # (term, node)
+    lagged: Unknown | None = None  # (lag and source, target)
+    lag_count: Unknown | None = None  # the running sum of each lagged effect's probability
+    spread: Unknown | None = None  # under the copula: a latent column's over its residual's
+    holes: Unknown | None = None  # (2, hole): each empty cell and its square
+    rate: Unknown | None = None
+    similarity: Unknown | None = None  # the correlation between two groups' edges
+    others: dict[str, Unknown] = field(default_factory=dict)  # those of the user's own models
+
+    @classmethod
+    def of(cls, by_name: dict[str, Unknown]) -> Unknowns:
+        """Give each its field, if it has one."""
+        free, known, others = {each.name for each in fields(cls)} - {"others"}, {}, {}
+        for name in sorted(by_name):
+            if (place := name.removeprefix("_")) in free:
+                free.remove(place)
+                known[place] = by_name[name]
+            else:
+                others[name] = by_name[name]
+        return cls(**known, others=others)
+
+    def sampled(self) -> dict[str, Unknown]:
+        """Those that have draws, by name."""
+        named = (vars(self) | self.others).items()
+        return {name: each for name, each in named if isinstance(each, Unknown) and len(each.draws)}
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Everything that a result file stores. Pairs are ordered as ``numpy.triu_indices(p, 1)``."""
+    """The pooled chains of one network. Pairs are ordered as ``numpy.triu_indices(p, 1)``."""
 
     # What was fitted, and how.
-    names: Sequence[str]
-    settings: dict[str, Any]
-    notes: Sequence[str]
-    warnings: Sequence[str]
+    names: list[str]
+    settings: Settings
+    notes: list[str]
+    warnings: list[str]
     source: str | None
     rows: int
     interrupted: bool
@@ -34,6 +164,8 @@ class Run:
     # One entry a pair, or a node.
     prior: NDArray
     probability: NDArray
+    complement: NDArray  # 1 − probability, with all its digits
+    frequency: NDArray  # the share of draws that hold the edge
     mcse: NDArray
     rhat: NDArray
     partial_correlation: NDArray
@@ -49,28 +181,17 @@ class Run:
     partial_pairs: NDArray
     partial_offsets: NDArray
     partial_stride: int
-    # Whatever else is known, by name: plain values, and arrays. A reader must expect any to be
-    # absent. "table/" has the units of the columns, "draws/" and "means/" a model's unknowns, and
-    # "edges/" what goes with conditional estimates.
-    details: dict[str, Any] = field(default_factory=dict)
-    arrays: dict[str, NDArray] = field(default_factory=dict)
+    # What only some runs have.
+    unknowns: Unknowns = field(default_factory=Unknowns)
+    table: FittedTable | None = None  # files of format 1 lack it
+    design: Design | None = None
+    stopped: TimeLimit | None = None
 
     @cached_property
     def ends(self) -> tuple[NDArray, NDArray]:
         """The two nodes of every pair."""
         first, second = np.triu_indices(len(self.names), 1)
         return first.astype(np.int32), second.astype(np.int32)
-
-    @property
-    def frequency(self) -> NDArray:
-        """The share of draws that hold each edge."""
-        return self.arrays.get("edges/frequency", self.probability)
-
-    @property
-    def complement(self) -> NDArray:
-        """1 − probability, with all its digits."""
-        stored = self.arrays.get("edges/complement")
-        return 1 - self.probability if stored is None else stored
 
     @property
     def partial_draws(self) -> sparse.csr_array:
@@ -86,81 +207,38 @@ class Run:
         np.fill_diagonal(matrix, diagonal)
         return matrix
 
-    def named(self, prefix: str) -> dict[str, NDArray]:
-        """The further arrays under a prefix such as "draws/"."""
-        return select(self.arrays, prefix)
-
     def total(self, count: str) -> int:
         """One of the samplers' counts, over all chains."""
         return sum(counts.get(count, 0) for counts in self.counts)
 
 
-def pool(outcomes: Sequence[Outcome], prior: NDArray, **description: Any) -> Run:
-    """Pool chains, which may differ in length. Means and intervals use the draws of all.
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """The runs of a comparison."""
 
-    ``prior`` is the prior probability of each pair.
-    """
-    records = [outcome.record for outcome in outcomes]
-    description["arrays"] = description.get("arrays", {}) | _model_arrays(outcomes)
-    draws = [record.draws for record in records]
-    sums, free = [record.edges for record in records], (prior > 0) & (prior < 1)
-    frequency, probability, complement = edge_estimates(sums, free)
-    if complement is not None:
-        description["arrays"] |= {"edges/frequency": frequency, "edges/complement": complement}
-    errors = edge_errors(sums, probability, free)
+    runs: dict[str, Run]  # by the group's label
+    by: str
+    share: bool
+    notes: list[str]
+    warnings: list[str]
 
-    def mean(name: str) -> NDArray:
-        return sum((getattr(record, name) for record in records), np.zeros(())) / sum(draws)
-
-    diagonal_stride = max(record.diagonal_stride for record in records)
-    diagonals = [r.diagonals[:: diagonal_stride // r.diagonal_stride] for r in records]
-    shortest = min(map(len, diagonals))
-    partial_stride = max(record.partial_stride for record in records)
-    partials = sparse.vstack([_thinned_partials(r, partial_stride) for r in records], format="csr")
-    return Run(
-        **description,
-        draws=draws,
-        counts=[dict(outcome.counts) for outcome in outcomes],
-        cpu_seconds=[outcome.cpu_seconds for outcome in outcomes],
-        warmup_seconds=[outcome.warmup_seconds for outcome in outcomes],
-        prior=prior,
-        probability=probability,
-        mcse=errors.mcse,
-        rhat=errors.rhat,
-        partial_correlation=mean("partial_sum"),
-        precision=mean("precision_sum"),
-        precision_diagonal=mean("diagonal_sum"),
-        typical_edge_ess=errors.typical_ess,
-        n_edges=np.array([record.n_edges[: min(draws)] for record in records], dtype=np.int64),
-        diagonals=np.stack([trace[:shortest] for trace in diagonals]),
-        diagonal_stride=diagonal_stride,
-        partial_values=partials.data,
-        partial_pairs=partials.indices,
-        partial_offsets=partials.indptr,
-        partial_stride=partial_stride,
-    )
+    @property
+    def first(self) -> Run:
+        """The first group's run, for what all have in common: names, settings and lengths."""
+        return next(iter(self.runs.values()))
 
 
-def _model_arrays(outcomes: Sequence[Outcome]) -> dict[str, NDArray]:
-    arrays = {}
-    for name in dict.fromkeys(name for outcome in outcomes for name in outcome.traces):
-        # A chain that was finished in an older checkpoint may lack it.
-        traces = [outcome.traces[name] for outcome in outcomes if name in outcome.traces]
-        total = np.sum([trace.total for trace in traces], axis=0)
-        mean = np.asarray(total / sum(trace.draws for trace in traces))
-        if name.startswith("_"):
-            arrays[f"own/{name[1:]}"] = mean
-            continue
-        stride = max(trace.stride for trace in traces)
-        kept = [trace.kept[:: stride // trace.stride] for trace in traces]
-        arrays[f"draws/{name}"] = np.stack([draws[: min(map(len, kept))] for draws in kept])
-        arrays[f"means/{name}"] = mean
-        arrays[f"strides/{name}"] = np.asarray(stride)
-    return arrays
+def pool(outcomes: Any, prior: NDArray, details: Any, arrays: Any, **description: Any) -> Run:
+    """To be removed once fit/ calls chains.pool."""
+    from wwa_tools.results.chains.pool import pool
 
-
-def _thinned_partials(record: Record, stride: int) -> sparse.csr_array:
-    values, pairs, offsets = record.partials
-    shape = len(offsets) - 1, len(record.edges.counts)
-    draws = sparse.csr_array((values, pairs, offsets), shape=shape)
-    return draws if stride == record.partial_stride else draws[:: stride // record.partial_stride]
+    p = len(description["names"])
+    units: Any = {"location": np.zeros(p), "scale": np.ones(p)}
+    units |= {name.removeprefix("table/"): array for name, array in arrays.items()}
+    description["table"] = FittedTable(details["codings"], from_matrix=details["matrix"], **units)
+    description["settings"] = Settings(**description["settings"])
+    if "design" in details:
+        description["design"] = Design(**details["design"])
+    if "stopped" in details:
+        description["stopped"] = TimeLimit(details["stopped"] == "in warm-up", details["cores"])
+    return pool(outcomes, prior, **description)

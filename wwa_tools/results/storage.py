@@ -10,22 +10,26 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wwa.errors import InputError
-from wwa_tools.results.run import Run
 from wwa_tools.atomic import atomic_path
+from wwa_tools.results.migration import migrated
+from wwa_tools.results.run import Compared, Run
 
 FORMAT = "wwa posterior"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SEAL = b"\nwwa sha256 "
 _SEAL_BYTES = len(_SEAL) + 64
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 _PAIR_ARRAYS = ("prior", "probability", "mcse", "rhat", "partial_correlation", "precision")
-# Where each array of a run is stored: its group and dimensions.
+# The group and the dimensions of the arrays that other programs may look for. In a comparison they
+# are the first group's. All other arrays are numbered, in the group "further".
 _LAYOUT: dict[str, tuple[str, tuple[str, ...]]] = {
     "n_edges": ("posterior", ("chain", "draw")),
     **dict.fromkeys(_PAIR_ARRAYS, ("estimates", ("pair",))),
@@ -37,24 +41,24 @@ _LAYOUT: dict[str, tuple[str, tuple[str, ...]]] = {
 }
 
 
-# Each takes the fields of a run from its version to the next.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
-    1: lambda fields: fields | {"details": {}, "arrays": []},
-}
-
-
-def save(run: Run, path: str | os.PathLike[str]) -> None:
-    """Write a run atomically."""
+def save(result: Run | Compared, path: str | os.PathLike[str]) -> None:
+    """Write a result atomically. Its fields are JSON, in which an array stands as its address."""
     import h5netcdf
 
-    fields = [field.name for field in dataclasses.fields(run) if field.name not in _LAYOUT]
-    # The further arrays are stored by number, and the description lists their names.
-    plain = {name: getattr(run, name) for name in fields} | {"arrays": list(run.arrays)}
-    description = json.dumps(plain, default=_plain)
+    run = result if isinstance(result, Run) else result.first
     contents = [(name, *_LAYOUT[name], getattr(run, name)) for name in _LAYOUT]
-    for k, values in enumerate(run.arrays.values()):
-        axes = tuple(f"array{k}_axis{axis}" for axis in range(values.ndim))
-        contents.append((f"array{k}", "further", axes, values))
+    addresses = {id(values): f"{place}/{name}" for name, place, _, values in contents}
+
+    def address(values: NDArray) -> str:
+        if id(values) not in addresses:
+            name = f"array{len(contents) - len(_LAYOUT)}"
+            axes = tuple(f"{name}_axis{axis}" for axis in range(values.ndim))
+            contents.append((name, "further", axes, values))
+            addresses[id(values)] = f"further/{name}"
+        return addresses[id(values)]
+
+    kind = "run" if isinstance(result, Run) else "comparison"
+    description = json.dumps({kind: _described(result, address)}, default=_plain)
     with atomic_path(path) as temporary:
         with h5netcdf.File(temporary, "w") as file:
             file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, run=description)
@@ -71,8 +75,49 @@ def save(run: Run, path: str | os.PathLike[str]) -> None:
         _seal(temporary)
 
 
+def _described(value: Any, address: Callable[[NDArray], str]) -> Any:
+    """A dataclass as a dict, and an array as its address."""
+    if isinstance(value, np.ndarray):
+        # netCDF has no Booleans.
+        return (
+            {"booleans": address(value.view(np.uint8))} if value.dtype == bool else address(value)
+        )
+    if isinstance(value, list):
+        return [_described(each, address) for each in value]
+    if isinstance(value, dict):
+        return {key: _described(each, address) for key, each in value.items()}
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+        return {name: _described(getattr(value, name), address) for name in names}
+    return value
+
+
+def _built(kind: Any, value: Any, read: Callable[[str], NDArray]) -> Any:
+    """Undo `_described`, for a value whose annotation is `kind`."""
+    if value is None or isinstance(value, np.ndarray):
+        return value
+    if get_origin(kind) in (Union, UnionType):
+        kind = next(option for option in get_args(kind) if option is not NoneType)
+    if kind in (NDArray, np.ndarray):
+        return read(value) if isinstance(value, str) else read(value["booleans"]).astype(bool)
+    if get_origin(kind) is list:
+        return [_built(get_args(kind)[0], each, read) for each in value]
+    if get_origin(kind) is dict:
+        return {key: _built(get_args(kind)[1], each, read) for key, each in value.items()}
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        kinds = get_type_hints(kind)
+        if value.keys() - kinds.keys():
+            raise _UnknownFieldError(min(value.keys() - kinds.keys()))
+        return kind(**{name: _built(kinds[name], each, read) for name, each in value.items()})
+    return value
+
+
+class _UnknownFieldError(Exception):
+    """The file has a field that a later version added."""
+
+
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.generic | np.ndarray):
+    if isinstance(value, np.generic):
         return value.tolist()
     raise TypeError(f"A result file cannot hold a {type(value).__name__}.")
 
@@ -92,8 +137,8 @@ def _checksum(path: Path, size: int) -> bytes:
     return digest.hexdigest().encode()
 
 
-def read(path: Path) -> Run:
-    """Read a run, or say why the file cannot be trusted."""
+def read(path: Path) -> Run | Compared:
+    """Read a result, or say why the file cannot be trusted."""
     import h5netcdf
 
     sealed = _check_bytes(path)
@@ -102,19 +147,31 @@ def read(path: Path) -> Run:
             _check_format(path, file.attrs.get("format"), file.attrs.get("format_version"))
             if not sealed:
                 raise _damaged(path, "it was cut short, or changed by another program")
-            fields = {name: file[place][name][...] for name, (place, _) in _LAYOUT.items()}
-            fields |= json.loads(file.attrs["run"])
-            for version in range(int(file.attrs["format_version"]), FORMAT_VERSION):
-                fields = _MIGRATIONS[version](fields)
-            names = enumerate(fields.pop("arrays"))
-            further = {name: np.asarray(file["further"][f"array{k}"][...]) for k, name in names}
-            run = Run(**fields, arrays=further)
-        run.partial_draws.check_format()
+            result = _contents(file)
+        for run in [result] if isinstance(result, Run) else result.runs.values():
+            run.partial_draws.check_format()
+    except _UnknownFieldError as error:
+        raise InputError(
+            f"{path} is from a newer wwa, and this one does not know its {error}: upgrade wwa."
+        ) from None
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
         raise _damaged(path, "it is cut short, or parts of it cannot be read") from error
-    return run
+    return result
+
+
+def _contents(file: Any) -> Run | Compared:
+    def array(address: str) -> NDArray:
+        return np.asarray(file[address][...])
+
+    described, version = json.loads(file.attrs["run"]), int(file.attrs["format_version"])
+    if version < FORMAT_VERSION:
+        described |= {name: f"{place}/{name}" for name, (place, _) in _LAYOUT.items()}
+        described = migrated(described, version, array)
+    if "run" in described:
+        return _built(Run, described["run"], array)
+    return _built(Compared, described["comparison"], array)
 
 
 def _check_bytes(path: Path) -> bool:

@@ -15,12 +15,17 @@ AMPLE_ESS = 400
 HIGHEST_EDGE_MCSE = 0.05
 
 
+def error_limit(run: Run) -> float:
+    """The Monte Carlo error above which a probability is unsettled."""
+    return run.settings.mcse or HIGHEST_EDGE_MCSE
+
+
 def still_sound(run: Run, unsettled: NDArray, level: bool) -> list[str]:
     """Name the groups of variables that unsettled edges join, the largest first.
 
     The errors of the other pairs mean what they say only if the chains are `level`.
     """
-    limit, p = run.settings.get("mcse", HIGHEST_EDGE_MCSE), len(run.names)
+    limit, p = error_limit(run), len(run.names)
     if not unsettled.any():
         return [f"Still, no edge's probability has a Monte Carlo error above {limit:g}."]
     ends = [end[unsettled] for end in run.ends]
@@ -43,24 +48,24 @@ def still_sound(run: Run, unsettled: NDArray, level: bool) -> list[str]:
 
 def draws_needed(run: Run, diagnostics: Diagnostics) -> float:
     """Roughly the draws of a chain that the run still aims at."""
-    if not isinstance(draws := run.settings.get("draws"), str):
+    if not isinstance(draws := run.settings.draws, str):
         return draws or max(run.draws)
     ess = np.nanmin([LOWEST_ESS, diagnostics.ess, diagnostics.precision_diagonal["ess"].min()])
-    factor = np.nanmax([1.4, (run.mcse.max() / run.settings["mcse"]) ** 2, LOWEST_ESS / ess])
+    factor = np.nanmax([1.4, (run.mcse.max() / error_limit(run)) ** 2, LOWEST_ESS / ess])
     return max(run.draws) * factor
 
 
 def more_time(run: Run, needed: float) -> list[str]:
     """What a run that met its time limit should do; nothing for any other."""
-    if "stopped" not in run.details:
+    if run.stopped is None:
         return []
-    warmup, spent = run.settings["warmup"], sum(run.cpu_seconds) + sum(run.warmup_seconds)
-    done = np.mean(run.draws) + warmup * (run.details["stopped"] != "in warm-up")
-    seconds = max(1.0, spent / run.details["cores"] * ((warmup + needed) / done - 1))
+    warmup, spent = run.settings.warmup or 0, sum(run.cpu_seconds) + sum(run.warmup_seconds)
+    done = np.mean(run.draws) + (0 if run.stopped.in_warmup else warmup)
+    seconds = max(1.0, spent / run.stopped.cores * ((warmup + needed) / done - 1))
     unit, size = ("seconds", 1) if seconds < 120 else ("minutes", 60)
     unit, size = (unit, size) if seconds < 7200 else ("hours", 3600)
     return [
-        f"The run stopped at its time limit of {run.settings['time_limit']:g} s, and would need "
+        f"The run stopped at its time limit of {run.settings.time_limit:g} s, and would need "
         f"roughly {float(f'{seconds / size:.2g}'):,g} {unit} longer. With a checkpoint the same "
         "command goes on from here; or raise time_limit (--time-limit).",
         "Where the graph is dense, a small edge_prior (--edge-prior 0.05) is faster.",
@@ -84,9 +89,9 @@ def cure(run: Run, diagnostics: Diagnostics) -> list[str]:
         "Run again with auto=True (--auto), which goes on until the chains agree, or with "
         f"{option}. If the traces drift, lengthen the warm-up too (warmup=, --warmup)."
     ]
-    if "mcse" in run.settings:
+    if run.settings.mcse:
         sentences = ["Let the run go on: with a checkpoint, the same call resumes it."]
-    if run.settings.get("sampler", "nodewise") != "nodewise":
+    if run.settings.sampler != "nodewise":
         sentences.append('sampler="nodewise" (--sampler nodewise) usually mixes faster.')
     sentences.append(
         "If that is not enough, leave out columns that are nearly copies or sums of others "

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wwa_tools.results.diagnostics import mixing
+from wwa_tools.results.chains import mixing
 from wwa_tools.results.run import Run
 
 NODES_AT_ONCE = 64

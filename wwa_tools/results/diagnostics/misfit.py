@@ -16,8 +16,8 @@ from wwa.errors import InputError
 from wwa_tools.results.estimates.precisions import inverse_root
 from wwa_tools.results.estimates.rows import Rows
 from wwa_tools.results.run import Run
-from wwa_tools.text import listed
 from wwa_tools.tables.prepare.terms import earlier_rows
+from wwa_tools.text import listed
 
 ALARM, FEWEST_ROWS, FEWEST_DRAWS = 0.01, 10, 100
 
@@ -33,7 +33,7 @@ def require_gaussian(transform: str) -> None:
 
 def check(run: Run, given: Any, draws: int) -> pd.DataFrame:
     """A row for each variable."""
-    require_gaussian(run.settings["transform"])
+    require_gaussian(run.settings.transform)
     rows, rng, found = Rows(run, given), np.random.default_rng(0), []
     explained = _explained(rows)
     if (count := len(explained)) < FEWEST_ROWS:
@@ -68,7 +68,7 @@ def check(run: Run, given: Any, draws: int) -> pd.DataFrame:
 
 def _explained(rows: Rows) -> NDArray:
     """The rows whose lags are all known. The residuals of the others are wider."""
-    sources = earlier_rows(rows.series, rows.run.details.get("design", {}).get("lags", 0))
+    sources = earlier_rows(rows.series, rows.run.settings.lags)
     return np.flatnonzero(np.append(~rows.holes.any(axis=1), False)[sources[:, 1:]].all(axis=1))
 
 

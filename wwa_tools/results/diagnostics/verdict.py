@@ -9,8 +9,8 @@ from scipy import special
 
 from wwa_tools.results.diagnostics import advice
 from wwa_tools.results.diagnostics.advice import AMPLE_ESS, HIGHEST_EDGE_MCSE, LOWEST_ESS
-from wwa_tools.results.estimates.coefficients import inclusion
 from wwa_tools.results.diagnostics.measures import Diagnostics
+from wwa_tools.results.estimates.coefficients import inclusion
 from wwa_tools.results.run import Run
 from wwa_tools.text import counted, listed, one_line
 
@@ -27,6 +27,7 @@ class Verdict(NamedTuple):
     text: str
     unsettled: NDArray  # marks the pairs whose probability is not to be relied on
     needed: float  # roughly the draws of a chain with which the run would pass; 0 if none would
+    diagnostics: Diagnostics  # on which it rests
 
 
 def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
@@ -34,7 +35,7 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
     unsettled, needed = (run.prior > 0) & (run.prior < 1), advice.draws_needed(run, diagnostics)
     if unsound := _unsound(run, diagnostics):
         sentences, needed = [unsound], 0
-    elif run.details.get("stopped") == "in warm-up":
+    elif run.stopped and run.stopped.in_warmup:
         sentences = ["Warm-up had not ended, so none of these figures can be trusted."]
         sentences += advice.more_time(run, needed)
     elif min(run.draws) < FEWEST_DRAWS:
@@ -42,7 +43,7 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
         sentences += advice.more_time(run, needed) or [
             "Run again with auto=True (--auto), or with at least draws=1000 (--draws 1000)."
         ]
-    elif _one_graph(run) and run.settings.get("init", "random") != "random":
+    elif _one_graph(run) and run.settings.init not in ("", "random"):
         sentences = [
             "Every draw is the same graph, and the chains shared a start, so they may be stuck.",
             "Run again without init (--init), which starts them apart.",
@@ -54,7 +55,7 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
         + _slow_lags(run)
         + _slow_precision(run, diagnostics)
     ):
-        unsettled = run.mcse > run.settings.get("mcse", HIGHEST_EDGE_MCSE)
+        unsettled = run.mcse > advice.error_limit(run)
         cure = advice.more_time(run, needed) or advice.cure(run, diagnostics)
         sentences = [
             *faults,
@@ -63,9 +64,9 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
         ]
     else:
         text = " ".join(_approval(run, diagnostics) + _remarks(run, diagnostics))
-        return Verdict(True, text, np.zeros_like(unsettled), max(run.draws))
+        return Verdict(True, text, np.zeros_like(unsettled), max(run.draws), diagnostics)
     text = " ".join(["Not converged.", *sentences, *_remarks(run, diagnostics)])
-    return Verdict(False, text, unsettled, needed)
+    return Verdict(False, text, unsettled, needed, diagnostics)
 
 
 def rhat_limit(quantities: int, chains: int) -> float:
@@ -125,15 +126,15 @@ def _slow_edges(run: Run) -> list[str]:
             f"'{first}' and '{second}' (probability {run.probability[worst]:.2f}, Monte Carlo "
             f"error {run.mcse[worst]:.2f})."
         ]
-    if (worst := run.mcse.max()) > (target := run.settings.get("mcse", 1)):
+    if (worst := run.mcse.max()) > (target := run.settings.mcse or 1):
         return [f"The worst Monte Carlo error is {worst:.3f}, and {target:g} was asked for."]
     shortfall = _shortfall(1, limit, run.typical_edge_ess)
     return [f"Edges change too seldom: for a typical one, {shortfall}."] if shortfall else []
 
 
 def _slow_lags(run: Run) -> list[str]:
-    limit = run.settings.get("mcse", HIGHEST_EDGE_MCSE)
-    if "draws/lag_count" not in run.arrays or not (worst := inclusion(run)[1].max()) > limit:
+    limit = advice.error_limit(run)
+    if not run.unknowns.lag_count or not (worst := inclusion(run)[1].max()) > limit:
         return []
     return [
         f"A lagged effect's probability has a Monte Carlo error of {worst:.3f}, over {limit:g}."
@@ -163,9 +164,7 @@ def _approval(run: Run, diagnostics: Diagnostics) -> list[str]:
     ]
     if _one_graph(run):
         sentences.append("Every draw is the same graph.")
-    elif (
-        ess := min(diagnostics.ess, run.typical_edge_ess)
-    ) < AMPLE_ESS and "mcse" not in run.settings:
+    elif (ess := min(diagnostics.ess, run.typical_edge_ess)) < AMPLE_ESS and not run.settings.mcse:
         longer = advice.longer(run, 1.5 * AMPLE_ESS / ess)
         sentences.append(
             f"The effective sample size is a modest {ess:.0f}: for figures to publish, "
@@ -182,7 +181,7 @@ def _ceil(error: float) -> str:
 
 def _remarks(run: Run, diagnostics: Diagnostics) -> list[str]:
     sentences = []
-    if run.interrupted and "stopped" not in run.details:
+    if run.interrupted and not run.stopped:
         sentences.append(f"The run was interrupted after {counted(sum(run.draws), 'draw')} in all.")
     if diagnostics.failures:
         sentences.append(f"The sampler met {counted(diagnostics.failures, 'numerical failure')}.")

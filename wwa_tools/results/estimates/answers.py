@@ -43,9 +43,9 @@ def rough_factors(run: Run) -> NDArray:
 def learned(run: Run) -> dict[str, Any]:
     """Posterior means of the rate and of the probability of an edge, where they were learned."""
     found: dict[str, Any] = {}
-    if "means/rate" in run.arrays and run.settings.get("rate") == "learned":
-        found["rate"] = pd.Series(run.arrays["means/rate"], list(run.names), name="rate", copy=True)
-    if run.settings.get("edge_prior") == "learned":
+    if run.unknowns.rate and run.settings.rate == "learned":
+        found["rate"] = pd.Series(run.unknowns.rate.mean, list(run.names), name="rate", copy=True)
+    if run.settings.edge_prior == "learned":
         free = run.frequency[(run.prior > 0) & (run.prior < 1)]
         found["edge_prior"] = float((1 + free.sum()) / (2 + len(free)))
     return found

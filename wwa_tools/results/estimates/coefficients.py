@@ -7,60 +7,76 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wwa.errors import InputError
+from wwa_tools.results.chains import mixing
 from wwa_tools.results.estimates import answers
-from wwa_tools.results.diagnostics import mixing
-from wwa_tools.results.run import Run
-from wwa_tools.text import counted
+from wwa_tools.results.run import Run, Unknown
 from wwa_tools.tables.prepare.terms import terms
+from wwa_tools.text import counted
 
 
 def inclusion(run: Run) -> tuple[NDArray, NDArray]:
     """Each lagged effect's probability and its Monte Carlo error, from batch means."""
-    counts = run.arrays["draws/lag_count"]
-    counts = counts.reshape(*counts.shape[:2], -1).transpose(2, 0, 1)
+    lagged, lag_count = run.unknowns.lagged, run.unknowns.lag_count
+    assert lagged and lag_count
+    counts = _by_effect(lag_count.draws)
     if counts.shape[2] <= mixing.FEWEST_DRAWS:
-        seen = (run.arrays["draws/lagged"] != 0).mean(axis=(0, 1)).ravel()
+        seen = (lagged.draws != 0).mean(axis=(0, 1)).ravel()
         return seen, np.full(len(seen), np.nan)
-    batches = np.diff(counts) / run.arrays["strides/lag_count"]
+    batches = np.diff(counts) / lag_count.stride
     variance = batches.var(axis=(1, 2)) * mixing.autocorrelation_time(batches) / batches[0].size
     return batches.mean(axis=(1, 2)).clip(0, 1), np.sqrt(variance)
 
 
 def table(run: Run, level: float = 0.95) -> pd.DataFrame:
     """A row for each effect of a covariate, and then for each lagged one."""
-    design, p, parts = run.details.get("design", {}), len(run.names), []
-    scale = run.arrays.get("table/scale", np.ones(p))
-    for name in ("slopes", "lagged"):
-        if (draws := run.arrays.get(f"draws/{name}")) is None:
-            continue
-        lagged = name == "lagged"
-        sources = [*run.names] * design["lags"] if lagged else terms(design["covariates"])
-        units = scale / (np.tile(scale, design["lags"])[:, None] if lagged else 1)
-        draws = (draws * units).reshape(*draws.shape[:2], -1).transpose(2, 0, 1)
-        lower, upper = np.quantile(draws, answers.tails(level), axis=(1, 2))
-        probability, mcse = inclusion(run) if lagged else (np.nan, np.nan)
-        columns = {
-            "source": np.repeat(np.array(sources, object), p),
-            "target": [*run.names] * len(sources),
-            "lag": lagged * (1 + np.arange(len(draws)) // p**2),
-            "estimate": (run.arrays[f"means/{name}"] * units).ravel(),
-            **{"lower": lower, "upper": upper, "probability": probability, "mcse": mcse},
-            "rhat": mixing.rank_rhat(draws) if draws.shape[2] >= mixing.FEWEST_DRAWS else np.nan,
-        }
-        parts.append(pd.DataFrame(columns))
-    if not parts:
+    design, slopes, lagged, parts = run.design, run.unknowns.slopes, run.unknowns.lagged, []
+    if not (design and run.table and (slopes or lagged)):
         raise InputError(
             "This result has no coefficients. Fit with covariates= (--covariates) or lags (--lags)."
         )
+    scale = run.table.scale
+    if slopes:
+        parts.append(_effects(run, slopes, terms(design.covariates), scale, level))
+    if lagged:
+        units = scale / np.tile(scale, design.lags)[:, None]
+        part = _effects(run, lagged, run.names * design.lags, units, level)
+        part["lag"] = 1 + np.arange(len(part)) // len(run.names) ** 2
+        part["probability"], part["mcse"] = inclusion(run)
+        parts.append(part)
     return pd.concat(parts, ignore_index=True)
+
+
+def _effects(
+    run: Run, effects: Unknown, sources: list[str], units: NDArray, level: float
+) -> pd.DataFrame:
+    """The rows for a (source, target) matrix of effects, which are multiplied by `units`."""
+    draws = _by_effect(effects.draws * units)
+    lower, upper = np.quantile(draws, answers.tails(level), axis=(1, 2))
+    columns = {
+        "source": np.repeat(np.array(sources, object), len(run.names)),
+        "target": run.names * len(sources),
+        "lag": 0,
+        "estimate": (effects.mean * units).ravel(),
+        "lower": lower,
+        "upper": upper,
+        "probability": np.nan,
+        "mcse": np.nan,
+        "rhat": mixing.rank_rhat(draws) if draws.shape[2] >= mixing.FEWEST_DRAWS else np.nan,
+    }
+    return pd.DataFrame(columns)
+
+
+def _by_effect(draws: NDArray) -> NDArray:
+    """(effect, chain, draw) from (chain, draw, source, target)."""
+    return draws.reshape(*draws.shape[:2], -1).transpose(2, 0, 1)
 
 
 def lag_weights(run: Run, lag: Any) -> NDArray:
     """(from, to) standardised effects at one lag; 0 where the probability is at most one half."""
-    design, p = run.details.get("design", {}), len(run.names)
-    if not (lags := design.get("lags")):
+    design, lagged, p = run.design, run.unknowns.lagged, len(run.names)
+    if not (design and lagged):
         raise InputError("This result has no lagged effects. Fit with lags=1 (--lags 1).")
-    if not isinstance(lag, int | np.integer) or not 1 <= lag <= lags:
-        raise InputError(f"lag cannot be {lag!r}: the fit has {counted(lags, 'lag')}.")
-    weights = run.arrays["means/lagged"].ravel() * (inclusion(run)[0] > 0.5)
-    return weights.reshape(lags, p, p)[lag - 1] * np.divide.outer(design["sd"], design["sd"])
+    if not isinstance(lag, int | np.integer) or not 1 <= lag <= design.lags:
+        raise InputError(f"lag cannot be {lag!r}: the fit has {counted(design.lags, 'lag')}.")
+    weights = lagged.mean.ravel() * (inclusion(run)[0] > 0.5)
+    return weights.reshape(design.lags, p, p)[lag - 1] * np.divide.outer(design.sd, design.sd)

@@ -13,14 +13,15 @@ from scipy.special import ndtr, ndtri
 
 from wwa.errors import InputError
 from wwa_tools.results.estimates import answers
+from wwa_tools.results.estimates.means import fitted_table
 from wwa_tools.results.estimates.precisions import root
-from wwa_tools.results.estimates.rows import ENTRIES_AT_ONCE, Rows, require_units
-from wwa_tools.results.run import Run
+from wwa_tools.results.estimates.rows import ENTRIES_AT_ONCE, Rows
+from wwa_tools.results.run import FittedTable, Run
 
 
 def log_densities(run: Run, given: Any, draws: int) -> pd.Series:
     """The log predictive density of each row's observed cells."""
-    if (transform := run.settings["transform"]) in ("rank", "copula"):
+    if (transform := run.settings.transform) in ("rank", "copula"):
         raise InputError(
             f'transform="{transform}" models only the order of the values, so it gives them no '
             'density. Use predict, or fit with transform="standardize" (--transform standardize).'
@@ -36,7 +37,7 @@ def log_densities(run: Run, given: Any, draws: int) -> pd.Series:
             squares[i[:, 0]] -= (b * np.linalg.solve(block, b)).sum(axis=1)
             logdet[i[:, 0]] -= np.linalg.slogdet(block)[1][:, None]
         total, count = np.logaddexp(total, (logdet - squares / rows.spread) / 2), count + 1
-    units = np.log(run.arrays["table/scale"] * np.sqrt(2 * np.pi * rows.spread))
+    units = np.log(rows.fitted.scale * np.sqrt(2 * np.pi * rows.spread))
     return pd.Series(total - np.log(count) - ~rows.holes @ units, rows.table.index)
 
 
@@ -53,12 +54,14 @@ def _moments(rows: Rows, draws: int) -> NDArray:
     return (sums / np.array([rows.width, rows.width**2])[:, None])[:, rows.holes] / count
 
 
-def _in_units(run: Run, columns: NDArray, moments: NDArray, level: float) -> dict[str, NDArray]:
+def _in_units(
+    table: FittedTable, columns: NDArray, moments: NDArray, level: float
+) -> dict[str, NDArray]:
     """Summaries in original units of cells that are normal on the transformed scale."""
     mean, sd = moments[0], np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 1e-300))
     bounds = mean + ndtri(answers.tails(level))[:, None] * sd
-    if (marginals := run.arrays.get("table/marginals")) is None:
-        location, scale = run.arrays["table/location"][columns], run.arrays["table/scale"][columns]
+    if (marginals := table.marginals) is None:
+        location, scale = table.location[columns], table.scale[columns]
         mean, sd, bounds = location + scale * mean, scale * sd, location + scale * bounds
     else:
         size = marginals.shape[1]
@@ -78,7 +81,7 @@ def predict(run: Run, given: Any, draws: int) -> pd.DataFrame:
     """The rows, with predictive means in their holes."""
     rows, names = Rows(run, given), list(run.names)
     values, columns = rows.cells.copy(), np.nonzero(rows.holes)[1]
-    values[rows.holes] = _in_units(run, columns, _moments(rows, draws), 0.95)["mean"]
+    values[rows.holes] = _in_units(rows.fitted, columns, _moments(rows, draws), 0.95)["mean"]
     filled = rows.table.copy()
     filled[names] = values
     if isinstance(given, pd.DataFrame) and given.columns.is_unique and set(names) <= set(given):
@@ -91,15 +94,15 @@ def new_holes(run: Run, given: Any, level: float, draws: int) -> pd.DataFrame:
     rows = Rows(run, given)
     i, j = np.nonzero(rows.holes)
     places = {"row": rows.table.index[i], "column": pd.Index(run.names)[j]}
-    return pd.DataFrame(places | _in_units(run, j, _moments(rows, draws), level))
+    return pd.DataFrame(places | _in_units(rows.fitted, j, _moments(rows, draws), level))
 
 
 def fitted_holes(run: Run, level: float, most: int | None = None) -> pd.DataFrame:
     """A row for each hole of the fitted table, from what the chains drew for it."""
-    require_units(run)
-    i, j = run.arrays.get("table/holes", np.empty((0, 2), int))[:most].T
-    moments = run.arrays.get("own/holes", np.empty((2, 0)))[:, :most]
+    table, drawn = fitted_table(run), run.unknowns.holes
+    i, j = np.empty((2, 0), int) if table.holes is None else table.holes[:most].T
+    moments = drawn.mean[:, :most] if drawn else np.empty((2, 0))
     if moments.shape[1] != len(i):
         raise InputError("These chains kept no empty cells. Extend the run, or give the rows.")
     places = {"row": i, "column": pd.Index(run.names)[j]}
-    return pd.DataFrame(places | _in_units(run, j, moments, level))
+    return pd.DataFrame(places | _in_units(table, j, moments, level))

@@ -11,57 +11,49 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from wwa.errors import DataWarning, InputError
-from wwa_tools.results.estimates.means import row_means, side_columns, transformed
+from wwa_tools.results.estimates.means import fitted_table, row_means, side_columns, transformed
 from wwa_tools.results.estimates.precisions import places, precisions
-from wwa_tools.results.run import Run
+from wwa_tools.results.run import FittedTable, Run
 from wwa_tools.tables.prepare import Prepared, read_rows
 
 ENTRIES_AT_ONCE = 1_000_000
-
-
-def require_units(run: Run) -> None:
-    """Refuse a result that does not know its table."""
-    if not run.named("table/"):
-        raise InputError(
-            "This result was stored without the units of its columns, which this needs. Fit the "
-            "table again, and use that result."
-        )
 
 
 class Rows:
     """A ``table`` in original units, and its ``values`` on the scale of K."""
 
     def __init__(self, run: Run, rows: Any) -> None:
-        require_units(run)
+        self.run, self.fitted = run, fitted_table(run)
         # Under the copula with covariates, K is of the residuals, and a whole column is wider.
-        self.run, self.width = run, run.arrays.get("means/spread", np.ones(len(run.names)))
+        self.width = run.unknowns.spread.mean if run.unknowns.spread else np.ones(len(run.names))
         if isinstance(rows, Prepared) and rows.cells is not None:  # the table that was fitted
-            self.cells, self.series = _original(run, rows.cells), np.asarray(rows.series)
+            self.cells, self.series = _original(self.fitted, rows.cells), np.asarray(rows.series)
             self.table = pd.DataFrame(self.cells, columns=run.names).join(rows.side)
         else:
-            codings, side = run.details["codings"], side_columns(run)
+            codings, side = self.fitted.codings, side_columns(run)
             self.table = read_rows(rows, run.names, codings, side, whole=True)
             self.cells = self.table[list(run.names)].to_numpy(float)
-            subject = run.details.get("design", {}).get("subject")
+            subject = run.settings.subject
             self.series = pd.factorize(
                 self.table[subject] if subject else np.zeros(len(self.cells))
             )[0]
         if not len(self.cells):
             raise InputError("The table has no rows. Give at least one.")
-        self.holes, self.values = np.isnan(self.cells), transformed(run, self.cells) * self.width
+        self.holes = np.isnan(self.cells)
+        self.values = transformed(self.fitted, self.cells) * self.width
         self.batches = list(_batches(self.holes))
-        centred = run.settings["transform"] in ("center", "standardize")
-        if centred and run.details.get("matrix") and not run.arrays["table/location"].any():
+        centred = run.settings.transform in ("center", "standardize")
+        if centred and self.fitted.from_matrix and not self.fitted.location.any():
             text = "A covariance matrix holds no means, so they are taken as 0. Centre the rows."
             warnings.warn(text, DataWarning, stacklevel=4)
         # A mean from n rows adds Σ / n to the covariance of a new one. A regression's is drawn.
-        self.spread = 1 + 1 / run.rows if centred and "design" not in run.details else 1
+        self.spread = 1 + 1 / run.rows if centred and run.design is None else 1
 
     def residuals(self, draws: int) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
         """Draws of K, of the rows' means, and of the rows less their means, with 0 in the holes."""
         run, count, z = self.run, len(places(self.run, draws)), np.nan_to_num(self.values)
-        means = run.arrays.get("means/mean", np.zeros(len(run.names)))[None]
-        if "design" in run.details:
+        means = (run.unknowns.mean.mean if run.unknowns.mean else np.zeros(len(run.names)))[None]
+        if run.design:
             means = row_means(run, self.table, min(count, max(16, 20 * ENTRIES_AT_ONCE // z.size)))
         bounds, rng = self._bounds(), np.random.default_rng(0)
         for t, K in enumerate(precisions(run, draws)):
@@ -77,8 +69,10 @@ class Rows:
 
     def _bounds(self) -> dict[int, tuple[NDArray, NDArray]]:
         """Under the copula a tied cell only bounds its latent value, so a Gibbs sweep draws it."""
-        bounds, copula = {}, self.run.settings["transform"] == "copula"
-        for j, quantiles in enumerate(self.run.arrays["table/marginals"] if copula else ()):
+        if self.run.settings.transform != "copula" or self.fitted.marginals is None:
+            return {}
+        bounds = {}
+        for j, quantiles in enumerate(self.fitted.marginals):
             low, high = (quantiles.searchsorted(self.cells[:, j], s) for s in ("left", "right"))
             low[self.holes[:, j]] = 0
             if len(i := np.flatnonzero(high - low > 1)):
@@ -100,8 +94,8 @@ def _batches(holes: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
             yield some[:, None], np.nonzero(holes[some[:, 0]])[1].reshape(-1, size, 1)
 
 
-def _original(run: Run, values: NDArray) -> NDArray:
-    if (marginals := run.arrays.get("table/marginals")) is None:
-        return run.arrays["table/location"] + run.arrays["table/scale"] * values
+def _original(table: FittedTable, values: NDArray) -> NDArray:
+    if (marginals := table.marginals) is None:
+        return table.location + table.scale * values
     steps = ndtri((np.arange(marginals.shape[1]) + 0.5) / marginals.shape[1])
     return np.array([np.interp(z, steps, m) for z, m in zip(values.T, marginals, strict=True)]).T

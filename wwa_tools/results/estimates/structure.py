@@ -1,6 +1,7 @@
 """Which variables are central, and which whole graphs are the most probable."""
 
 from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -9,19 +10,21 @@ import pandas as pd
 
 from wwa.checks import check_count
 from wwa_tools.results.estimates import answers
-from wwa_tools.results.pictures.nodes import read_groups
 from wwa_tools.results.estimates.precisions import inverse_root, precisions
 from wwa_tools.results.run import Run
 
 
-def centrality(run: Run, groups: Any, level: float, draws: int) -> pd.DataFrame:
-    """Each measure's mean and interval. Only predictability needs K, and so is held to `draws`."""
+def centrality(run: Run, labels: Sequence[Any] | None, level: float, draws: int) -> pd.DataFrame:
+    """Each measure's mean and interval. `labels` has each node's group, for bridge strength.
+
+    Only predictability needs K, and so is held to `draws`.
+    """
     tails, partials = answers.tails(level), run.partial_draws
     measures = {
         "strength": answers.strength_draws(run),
         "expected_influence": answers.node_sums(run, partials),
     }
-    if (labels := read_groups(groups, run.names)) is not None:
+    if labels is not None:
         first, second = pd.factorize(pd.Series(labels))[0][np.array(run.ends)]
         bridges = (first != second) & (first >= 0) & (second >= 0)
         crossing = abs(partials)

@@ -2,27 +2,29 @@
 
 import os
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from wwa_tools.results.diagnostics.verdict import Verdict
+from wwa_tools.results.estimates import contrasts
 from wwa_tools.results.pictures import nodes, plots
-from wwa_tools.results.report import sections as report
 from wwa_tools.results.pictures.labels import shortened
 from wwa_tools.results.pictures.network import draw_network
+from wwa_tools.results.report import overview, sections
 from wwa_tools.results.report.page import Picture, Section, write_page
+from wwa_tools.results.run import Compared
 from wwa_tools.text import counted
 
-if TYPE_CHECKING:
-    from wwa_tools.results.comparison import Comparison
 
-
-def pictures(result: "Comparison", *, groups: Any = None, layout: Any = None) -> dict[str, Picture]:
+def pictures(
+    compared: Compared, verdicts: dict[str, Verdict], *, layout: Any, groups: Any = None
+) -> dict[str, Picture]:
     """A panel for each group, and one for each contrast, all with the same positions."""
-    run, labels = result._slowest._run, shortened(list(result.groups), 24)
-    points = nodes.read_layout(result.layout() if layout is None else layout, run.names)
+    run, labels = compared.first, shortened(list(compared.runs), 24)
+    points = nodes.read_layout(layout, run.names)
     colours = nodes.read_groups(groups, run.names)
 
     def panels(text: str, titles: list[str], weights: Any, doubts: Any, quantity: str) -> Picture:
@@ -37,35 +39,51 @@ def pictures(result: "Comparison", *, groups: Any = None, layout: Any = None) ->
         rows = -(-len(titles) // across)
         return Picture(text, (across * (width - 1), rows * height), draw, len(titles), rows)
 
-    table, doubts = result.summary(), [group.unsettled for group in result.groups.values()]
+    table = contrasts.summary(compared, _unsettled(verdicts))
+    doubts = [run.square(verdict.unsettled) for verdict in verdicts.values()]
     clear = (table.difference * (table.lower * table.upper > 0)).to_numpy()
     changes = [run.square(row) for row in clear.reshape(-1, len(run.probability))]
-    contrasts = [f"{second} − {first}" for first, second in combinations(labels, 2)]
+    titles = [f"{second} − {first}" for first, second in combinations(labels, 2)]
     if len(labels) > 4:  # those with the first group
-        changes, contrasts = changes[: len(labels) - 1], contrasts[: len(labels) - 1]
+        changes, titles = changes[: len(labels) - 1], titles[: len(labels) - 1]
     return {
         "networks": panels(
-            "Each group's network", labels, result._weights(), doubts, "partial correlation"
+            "Each group's network",
+            labels,
+            contrasts.weights(compared),
+            doubts,
+            "partial correlation",
         ),
         "differences": panels(
-            "The clear differences", contrasts, changes, [None] * len(changes), "difference"
+            "The clear differences", titles, changes, [None] * len(changes), "difference"
         ),
     }
 
 
-def write_report(result: "Comparison", path: str | os.PathLike[str], options: Any) -> None:
+def _unsettled(verdicts: dict[str, Verdict]) -> dict[str, np.ndarray]:
+    return {label: verdict.unsettled for label, verdict in verdicts.items()}
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    compared: Compared,
+    verdicts: dict[str, Verdict],
+    overall_verdict: tuple[bool, str],
+    **options: Any,
+) -> None:
     """The networks, their differences, and each group's coefficients and convergence."""
-    about, drawn, run = result._about, pictures(result, **options), result._slowest._run
-    table, strength = result._ranked(), result.strength()
+    drawn, run = pictures(compared, verdicts, **options), compared.first
+    table = contrasts.ranked(contrasts.summary(compared, _unsettled(verdicts)))
+    strength = contrasts.strength(compared)
     clear = (table.lower * table.upper > 0).to_numpy()
-    top = table[: np.clip(clear.sum(), report.FEWEST_ROWS, report.MOST_ROWS)]
-    short = dict(zip(result.groups, shortened(list(result.groups), 18), strict=True))
+    top = table[: np.clip(clear.sum(), sections.FEWEST_ROWS, sections.MOST_ROWS)]
+    short = dict(zip(compared.runs, shortened(list(compared.runs), 18), strict=True))
     pairs = {
         "Variable": top.source,
         "Other variable": top.target,
         "Contrast": top["second"].map(short) + " − " + top["first"].map(short),
         "Difference": top.difference,
-        "95% interval": report.intervals(top),
+        "95% interval": sections.intervals(top),
         "Presence differs": top.presence_differs,
     }
     if top.unsettled.any():
@@ -75,7 +93,7 @@ def write_report(result: "Comparison", path: str | os.PathLike[str], options: An
         "Strength of the former": strength.strength_second,
         "Of the latter": strength.strength_first,
         "Difference": strength.difference,
-        "95% interval": report.intervals(strength),
+        "95% interval": sections.intervals(strength),
     }
     networks = (
         "A line joins two variables that are probably related when all the others are held fixed: "
@@ -95,22 +113,20 @@ def write_report(result: "Comparison", path: str | os.PathLike[str], options: An
         "to it too, so it compares best between groups of like size."
     )
     faint = (~clear[: len(top)]).tolist()
-    sections = [
-        Section("What was read", about["notes"], warnings=about["warnings"]),
+    page = [
+        Section("What was read", compared.notes, warnings=compared.warnings),
         Section("The networks", [networks], figure=drawn["networks"]),
         Section("Differences", differences, pd.DataFrame(pairs), drawn["differences"], 3, faint),
         Section("Overall strength", [sums], pd.DataFrame(overall)),
     ]
-    for label, group in result.groups.items():
-        own = plots.pictures(
-            group._run,
-            group.unsettled,
-            **options | {"layout": options.get("layout", result.layout())},
-        )
-        parts = report.effects(group._run, own)
-        parts.append(report.convergence(group._run, group.diagnostics, own["trace"]))
-        sections += [part._replace(title=f"{part.title}: {label}", id="") for part in parts]
-    settings = {"by": about["by"], "share": about["share"]} | dict(report.settings(run.settings))
-    sections.append(Section("Settings", facts=settings, id="settings"))
-    title = f"Networks of {run.source or 'the data'}, by {about['by']}"
-    write_page(path, title, (result.converged, result.verdict), result._facts(), sections)
+    for label, group in compared.runs.items():
+        own = plots.pictures(group, group.square(verdicts[label].unsettled), **options)
+        parts = sections.effects(group, own)
+        parts.append(sections.convergence(group, verdicts[label].diagnostics, own["trace"]))
+        page += [part._replace(title=f"{part.title}: {label}", id="") for part in parts]
+    settings = {"by": compared.by, "share": compared.share} | dict(
+        sections.settings(run.settings.as_dict())
+    )
+    page.append(Section("Settings", facts=settings, id="settings"))
+    title = f"Networks of {run.source or 'the data'}, by {compared.by}"
+    write_page(path, title, overall_verdict, overview.comparison_facts(compared), page)

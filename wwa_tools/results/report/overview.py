@@ -5,11 +5,11 @@ from html import escape
 
 import numpy as np
 
-from wwa_tools.results.estimates import answers
 from wwa_tools.results.diagnostics.measures import Diagnostics
-from wwa_tools.results.run import Run
-from wwa_tools.text import counted, one_line
 from wwa_tools.results.diagnostics.verdict import Verdict
+from wwa_tools.results.estimates import answers, contrasts
+from wwa_tools.results.run import Compared, Run
+from wwa_tools.text import counted, one_line
 
 EDGES_SHOWN = 6
 
@@ -26,13 +26,28 @@ def facts(run: Run, diagnostics: Diagnostics) -> dict[str, str]:
         prior.append(f"rate {low:.2g} to {high:.2g} times a column's variance")
     return {
         "Data": f"{counted(len(run.names), 'variable')}, {counted(run.rows, 'row')}",
-        "Sampler": f"{run.settings.get('sampler')}, {counted(len(run.draws), 'chain')} of {draws}, "
+        "Sampler": f"{run.settings.sampler}, {counted(len(run.draws), 'chain')} of {draws}, "
         f"{np.floor(1000 * diagnostics.exact_share) / 10:g}% of auxiliary draws exact",
         **({"Learned": ", ".join(prior)} if prior else {}),
         "Edges": f"{diagnostics.mean_edges:,.1f} expected of {len(run.probability):,} possible, "
         f"{np.count_nonzero(answers.selected(run)):,} with probability above 0.5",
         "Mixing": f"R-hat {diagnostics.rhat:.3f} and effective sample size {diagnostics.ess:,.0f} "
         "for the number of edges",
+    }
+
+
+def comparison_facts(compared: Compared) -> dict[str, str]:
+    """The same for a comparison."""
+    run, prior = compared.first, "independent groups"
+    sizes = [f"{one_line(label)} ({own.rows:,} rows)" for label, own in compared.runs.items()]
+    if compared.share:
+        similarity = contrasts.similarity(compared)
+        prior = f"shared structure, with a correlation of {similarity:.2f} between graphs"
+    return {
+        "Data": f"{counted(len(run.names), 'variable')}, by {one_line(compared.by)}",
+        "Groups": ", ".join(sizes),
+        "Prior": prior,
+        "Sampler": f"{counted(len(run.draws), 'chain')} of {counted(min(run.draws), 'draw')}",
     }
 
 

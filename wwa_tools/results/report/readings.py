@@ -8,6 +8,7 @@ import pandas as pd
 from wwa.errors import InputError
 from wwa_tools.results.diagnostics import misfit
 from wwa_tools.results.estimates import prediction, structure
+from wwa_tools.results.pictures.nodes import read_groups
 from wwa_tools.results.report.page import Section, number
 from wwa_tools.results.run import Run
 from wwa_tools.text import counted, listed
@@ -28,14 +29,14 @@ def sections(
             table[f"Graph {k} ({share:.1%})"] = ["✓" * (edge in graph) for edge in edges]
         text = "A column ticks the edges of one graph, under its share of the stored draws."
         yield Section("The most probable graphs", [text], table, name_columns=2, id="graphs")
-    if "own/holes" in run.arrays:
+    if run.unknowns.holes:
         cells = prediction.fitted_holes(run, 0.95, MOST_ROWS)
         table = cells.astype({"row": str}).set_axis(
             ["Row", "Variable", "Mean", "Standard deviation", "2.5%", "97.5%"], axis=1
         )
         text = (
             f"What the model expects in {len(cells):,} of the table's "
-            f"{counted(len(run.arrays['table/holes']), 'empty cell')}, with rows counted from 0. "
+            f"{counted(run.unknowns.holes.mean.shape[1], 'empty cell')}, with rows counted from 0. "
             "wwa imputed, or imputed() in Python, gives each one."
         )
         yield Section("Empty cells", [text], table, name_columns=2, id="imputed")
@@ -63,7 +64,7 @@ def _centrality(run: Run, groups: Any) -> Section:
         + "In brackets are 95% intervals."
     )
     try:
-        nodes = structure.centrality(run, groups, 0.95, draws)
+        nodes = structure.centrality(run, read_groups(groups, run.names), 0.95, draws)
     except InputError as error:
         return Section("Centrality", [str(error)])
     nodes = nodes.sort_values("predictability", ascending=False)

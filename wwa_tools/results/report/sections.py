@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wwa_tools.results.chains.edge_errors import LARGEST_ODDS
+from wwa_tools.results.diagnostics.measures import Diagnostics
 from wwa_tools.results.estimates import answers, coefficients
 from wwa_tools.results.pictures import plots
-from wwa_tools.results.diagnostics.measures import Diagnostics
-from wwa_tools.results.diagnostics.edge_errors import LARGEST_ODDS
 from wwa_tools.results.report.page import Picture, Section, number
 from wwa_tools.results.run import Run
 from wwa_tools.text import counted
@@ -60,7 +60,7 @@ def sections(
         *effects(run, pictures),
         *further,
         convergence(run, diagnostics, pictures["trace"]),
-        Section("Settings", [model], facts=dict(settings(run.settings)), id="settings"),
+        Section("Settings", [model], facts=dict(settings(run.settings.as_dict())), id="settings"),
     ]
 
 
@@ -121,10 +121,10 @@ def _variables(run: Run) -> Section:
 
 def effects(run: Run, pictures: Mapping[str, Picture]) -> list[Section]:
     """The sections on covariates and on each lag, if the fit has any."""
-    if not run.arrays.keys() & {"draws/slopes", "draws/lagged"}:
+    if not (run.design and (run.unknowns.slopes or run.unknowns.lagged)):
         return []
     units = {"rank": "normal scores", "copula": "standard deviations of the latent residuals"}
-    unit, found = units.get(run.settings["transform"], "the table's units"), []
+    unit, found = units.get(run.settings.transform, "the table's units"), []
     for lag, table in coefficients.table(run).groupby("lag"):
         top = table.sort_values("probability", ascending=False, kind="stable")
         top = top[: np.clip((~(top.probability <= 0.25)).sum(), FEWEST_ROWS, MOST_ROWS)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wwa_tools.results.diagnostics import mixing
+from wwa_tools.results.chains import mixing
 from wwa_tools.runner.edge_sums import EdgeSums
 
 PAIRS_AT_ONCE = 4096
@@ -22,7 +22,7 @@ class EdgeEstimates(NamedTuple):
 
     frequency: NDArray
     probability: NDArray
-    complement: NDArray | None  # 1 − probability with all its digits; None for plain counts
+    complement: NDArray  # 1 − probability, with all its digits
 
 
 class EdgeErrors(NamedTuple):
@@ -44,7 +44,8 @@ def edge_estimates(chains: Sequence[EdgeSums], free: NDArray) -> EdgeEstimates:
 
     draws, counts = sum(chain.draws for chain in chains), total("counts")
     if not any(chain.conditional_draws for chain in chains):
-        return EdgeEstimates(counts / draws, counts / draws, None)
+        frequency = counts / draws
+        return EdgeEstimates(frequency, frequency, 1 - frequency)
     shift = total("shift")
     correction = total("correction") * (total("corrected") >= FEWEST_CORRECTIONS)
     # A correction takes neither side below one draw's worth, which keeps both positive.

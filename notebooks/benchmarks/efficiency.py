@@ -18,7 +18,7 @@ seed by seed, so that a change in the machine's speed falls on both.
 Efficiency is 1 / (variance of an edge's probability between seeds × CPU time after warm-up), with
 the mean variance of all edges, or of each checkout's ten worst. A ratio's standard error is the
 jackknife's over seeds. A case takes up to seven minutes, and writes a row to
-data/recorded/efficiency/<case>.csv.
+results/efficiency/<case>.csv.
 """
 
 import argparse
@@ -154,7 +154,7 @@ def main() -> None:
     parser.add_argument("--tables", type=Path, help="the folder of the tables")
     parser.add_argument("--runs", type=int, help="seeds, at least 3")
     parser.add_argument("--draws", type=int, help="kept iterations of each chain")
-    parser.add_argument("--out", type=Path, default=provenance.RECORDED / "efficiency")
+    parser.add_argument("--out", type=Path, default=ROOT / "results" / "efficiency")
     arguments = parser.parse_args()
     given = {name: getattr(arguments, name) for name in ("runs", "draws")}
     options = CASES[arguments.case] | {k: value for k, value in given.items() if value is not None}

@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from wwa.models.base import Unknowns
 from wwa.samplers import State
 
-NU = np.geomspace(2.1, 200, 64)
+NU = np.geomspace(2.1, 1000, 64)
 """The values that the degrees of freedom ν can take, all equally likely."""
 
 

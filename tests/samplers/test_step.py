@@ -194,3 +194,18 @@ def start(sampler=ALL[0], scatter=SCATTER, n=13, **options):
 def test_bad_input(call, message):
     with pytest.raises(wwa.InputError, match=message):
         call()
+
+
+def test_the_state_gives_what_a_runner_and_a_model_need_without_changing_the_chain():
+    Y = np.random.default_rng(0).standard_normal((20, 5))
+    sampler = wwa.Nodewise()
+    plain, served = (sampler.init(Y.T @ Y, len(Y), seed=1) for _ in range(2))
+    for _ in range(3):
+        sampler.step(plain)
+        sampler.step(served)
+        served.release_scratch()
+        served.degrees[:] = served.precision_diagonal[:] = 0
+        assert served.help_update() == 0
+    np.testing.assert_array_equal(served.K, plain.K)
+    np.testing.assert_array_equal(served.precision_diagonal, plain.K.diagonal())
+    np.testing.assert_array_equal(served.degrees, plain.graph.sum(axis=0))

@@ -6,17 +6,21 @@ tree of depth d is compiled about d times. A kernel stops at LLVM's intermediate
 cuts the first use to a third, and lets LLVM drop the unused fields of the tuples passed around.
 """
 
+import os
+import pickle
+import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
 from numba import extending, types
-from numba.core import caching, cgutils, compiler
-from numba.core.compiler_lock import global_compiler_lock
+from numba.core import cgutils, compiler, serialize
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
+
+from wwa.numerics.fingerprint import UNNAMED, fingerprint
 
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 """numba's decorator for a function written in LLVM instructions, typed as callers see it."""
@@ -38,37 +42,40 @@ def address(context: Any, builder: Any, kind: Any, row: Any, start: Any, count: 
     return builder.gep(array.data, [start])
 
 
-def dispatcher(
-    function: Callable[..., Any],
-    reserve: Callable[[Path], AbstractContextManager[Path | None]],
-    announce: Callable[[], None],
-) -> Any:
-    """A jitted function that is loaded or compiled inside `reserve(its file)`, which gives the
-    folder of its cache. `announce` is called if there is nothing to load."""
+class Entry:
+    """A function's machine code for one signature, as a cache sees it. `name` suits a file, and
+    is empty if the code must not be kept."""
+
+    def __init__(self, jitted: Any, arguments: tuple[Any, ...]) -> None:
+        self._jitted, self._arguments, function = jitted, arguments, jitted.py_func
+        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+        processor = jitted.targetctx.codegen().magic_tuple()
+        digest = fingerprint(jitted, arguments, versions, processor, setting("BOUNDSCHECK"))
+        has_file = os.path.isfile(function.__code__.co_filename)
+        self.name = f"wwa-{digest[:24]}.nbc" if digest and has_file else ""
+
+    def load(self, code: bytes) -> Any:
+        """Bring back what `compile` made in another process."""
+        context = self._jitted.targetctx
+        context.refresh()
+        result = compiler.CompileResult._rebuild(context, *pickle.loads(code))
+        context.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        return result
+
+    def compile(self) -> tuple[Any, bytes | None]:
+        """The result, and its stored form unless it holds addresses of this process."""
+        jitted = self._jitted
+        result = type(jitted._compiler).compile(jitted._compiler, self._arguments, None)
+        portable = self.name and not result.library.has_dynamic_globals
+        return result, serialize.dumps(result._reduce()) if portable else None
+
+
+def dispatcher(function: Callable[..., Any], provide: Callable[[Entry], Any]) -> Any:
+    """A jitted function that gets the code for each new signature from `provide`."""
     options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
     jitted: Any = numba.njit(nogil=True, **options)(function)
-    load_or_compile, translate = jitted.compile, jitted._compiler.compile
-
-    def guarded(signature: Any) -> Any:
-        with global_compiler_lock, reserve(Path(function.__code__.co_filename)) as folder:
-            if folder is not None:
-                jitted._cache = _cache_in(folder, function)
-            return load_or_compile(signature)
-
-    def announced(*signature: Any) -> Any:
-        announce()
-        return translate(*signature)
-
-    jitted.compile, jitted._compiler.compile = guarded, announced
+    jitted._compiler.compile = lambda arguments, _: provide(Entry(jitted, arguments))
     return jitted
-
-
-def _cache_in(folder: Path, function: Callable[..., Any]) -> Any:
-    """A cache that depends on neither the place nor the age of the source: its folder is enough."""
-    methods = {"get_cache_path": lambda _: str(folder), "get_source_stamp": lambda _: 0}
-    locator = type("Locator", (caching.InTreeCacheLocator,), methods)
-    files = type("Files", (caching.CompileResultCacheImpl,), {"_locator_classes": [locator]})
-    return type("Cache", (caching.FunctionCache,), {"_impl_class": files})(function)
 
 
 def register(function: Callable[..., Any]) -> None:
@@ -123,3 +130,6 @@ def _needed_by(library: Any) -> dict[str, Any]:
 
         library.finalize = link_and_finalize
     return library.kernels
+
+
+UNNAMED.append(register)

@@ -1,16 +1,15 @@
 """How the package is compiled, and where the machine code is kept."""
 
-import hashlib
 import os
-import re
 import sys
+import tempfile
+import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 from filelock import FileLock
 
 from wwa.errors import InputError
@@ -18,16 +17,14 @@ from wwa.numerics import compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).resolve().parent.parent
-_IMPORT = re.compile(r"^\s*(?:from|import) (wwa\w*\.[\w.]+)(?: import (\([^)]*|.*))?", re.MULTILINE)
-_locked: set[Path] = set()
+_BESIDE_THE_SOURCE = Path(__file__).resolve().parent.parent / "__pycache__"
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, and runs without the GIL."""
     if compiler.setting("DISABLE_JIT"):
         return cast(Function, _refuse)
-    return cast(Function, compiler.dispatcher(function, _reserve, _announce))
+    return cast(Function, compiler.dispatcher(function, _load_or_compile))
 
 
 def kernel(function: Function) -> Function:
@@ -43,60 +40,57 @@ def _refuse(*_: Any) -> None:
     raise InputError("wwa's vector instructions exist only when compiled. Unset NUMBA_DISABLE_JIT.")
 
 
-@cache
-def _imports(source: Path) -> list[Path]:
-    found = []
-    for module, names in _IMPORT.findall(source.read_text(encoding="utf-8")):
-        base = _PACKAGE.parent.joinpath(*module.split("."))
-        for stem in (base, *(base / name for name in re.findall(r"\w+", names))):
-            found += [stem.with_suffix(".py"), stem / "__init__.py"]
-    return [path for path in found if path.is_file()]
-
-
-@cache
-def cache_directory(source: Path) -> Path | None:
-    """A writable folder for the code in a file, if there is one.
-
-    numba misses a change in a callee, so the name covers all of wwa that the file imports.
-    """
-    sources = [source]
-    for path in sources:
-        sources += [other for other in dict.fromkeys(_imports(path)) if other not in sources]
-    digest = hashlib.sha256(f"{numba.__version__} {compiler.setting('BOUNDSCHECK')}".encode())
-    for path in sources:
-        digest.update(path.read_bytes())
-    homes = [_PACKAGE / "__pycache__", Path(os.path.expanduser("~")) / ".cache" / "wwa"]
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        homes.insert(0, Path(chosen))
-    for home in homes:
-        folder = home / f"wwa-{digest.hexdigest()[:16]}"
+def _cache_folders() -> Iterator[Path]:
+    """The folders that can be written, best first."""
+    chosen, home = os.environ.get("NUMBA_CACHE_DIR"), os.path.expanduser("~")
+    folders = [Path(chosen)] if chosen else []
+    folders.append(_BESIDE_THE_SOURCE)
+    if os.path.isdir(home) and os.path.isabs(home):
+        folders.append(Path(home, ".cache", "wwa"))
+    for folder in folders:
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    _say(
-        "wwa: no folder can be written to keep compiled code in, so every run compiles again. "
-        "Set NUMBA_CACHE_DIR to one that can."
-    )
-    return None
+        if folder.is_dir() and os.access(folder, os.W_OK):
+            yield folder
+    # Whoever can write to a cache can run code as its reader, so this one must be private.
+    with suppress(OSError, AttributeError):  # Windows has no user ids
+        folder = Path(tempfile.gettempdir(), f"wwa-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        if folder.lstat().st_uid == os.getuid() and folder.lstat().st_mode & 0o777 == 0o700:
+            yield folder
 
 
-@contextmanager
-def _reserve(source: Path) -> Iterator[Path | None]:
-    """The cache of a file, for this process alone: one compiles, and the others wait for it."""
-    folder = cache_directory(source) if source.is_file() else None
-    with ExitStack() as stack:
-        if folder is not None and folder not in _locked:
+def _load_or_compile(entry: compiler.Entry) -> Any:
+    """One process compiles and stores the code, and the others wait for it."""
+    folder = next(_cache_folders(), None) if entry.name else None
+    with ExitStack() as lock:
+        if folder is not None:
             # Without locks, as on some network drives, each process compiles for itself.
             with suppress(OSError, NotImplementedError):
-                stack.enter_context(FileLock(folder / "lock"))
-            _locked.add(folder)
-            stack.callback(_locked.remove, folder)
-        yield folder
+                lock.enter_context(FileLock(folder / f"{entry.name}.lock"))
+            with suppress(Exception):  # a file that is absent or damaged is made again
+                return entry.load((folder / entry.name).read_bytes())
+        _say("wwa: compiling on first use. This takes under a minute.")
+        result, code = entry.compile()
+        if entry.name and code and not (folder and _store(folder / entry.name, code)):
+            _say(
+                "wwa: compiled code cannot be stored, so every run compiles again. "
+                "Set NUMBA_CACHE_DIR to a folder that can be written and has room."
+            )
+        return result
 
 
-def _announce() -> None:
-    _say("wwa: compiling on first use. This takes under a minute.")
+def _store(file: Path, code: bytes) -> bool:
+    """Write the whole file or none of it."""
+    partial = file.with_suffix(f".{uuid.uuid4().hex}")
+    try:
+        partial.write_bytes(code)
+        partial.replace(file)
+    except OSError:
+        with suppress(OSError):
+            partial.unlink()
+        return False
+    return True
 
 
 @cache

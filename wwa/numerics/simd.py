@@ -15,6 +15,7 @@ from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from wwa.numerics.compiler import address, declare, intrinsic, unpack
+from wwa.numerics.fingerprint import UNNAMED
 from wwa.numerics.jit import kernel
 
 LANES = 8
@@ -41,7 +42,7 @@ def _widened(builder: Any, value: Any) -> Any:
 def _lanewise(emit: Callable[..., Any], function: Any = None) -> Any:
     """Give `function` the meaning that `emit` builds. A float stands for eight copies."""
 
-    def placeholder(*_: Any) -> Any:
+    def placeholder(*_: Any, meaning: Any = emit) -> Any:  # a fingerprint finds `emit` here
         raise TypeError("vector operations exist only in compiled code")
 
     def typer(*kinds: Any) -> Any:
@@ -60,6 +61,7 @@ def _lanewise(emit: Callable[..., Any], function: Any = None) -> Any:
     else:
         for kinds in ((vector, vector), (vector, types.float64), (types.float64, vector)):
             lower_builtin(function, *kinds)(lower)
+        UNNAMED.append((function, lower, _lanewise.__code__))
     return function
 
 

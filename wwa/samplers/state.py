@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from wwa.errors import InputError
 from wwa.gwishart.draws import METHODS, start_precision
 from wwa.gwishart.edge import squared_chi_means
 from wwa.gwishart.rejection import new_factor
-from wwa.numerics.covariance import assign, new_covariance, rebuild
+from wwa.numerics.covariance import assign, new_covariance, rebuild, take_strips
 from wwa.numerics.dense import new_workspace, pad, padded, release, scratch
 from wwa.numerics.graph import adjacency, new_graph
 from wwa.numerics.jit import compiled
@@ -27,7 +28,10 @@ SAVED = (
     *("credit", "resting", "stale", "swept", "served", *COUNTS),
 )
 """The numbers that a checkpoint stores by name. One that a file lacks keeps its first value."""
-_rebuild, _end_iteration = compiled(rebuild), compiled(end_iteration)
+_LARGE_MATRIX = 4_000_000
+"""Bytes from which memory that every iteration needs again is still worth giving back."""
+_rebuild, _take_strips = compiled(rebuild), compiled(take_strips)
+_end_iteration = compiled(end_iteration)
 
 
 class State:
@@ -109,6 +113,11 @@ class State:
         return self.chain.K[:, : self.p].copy()
 
     @property
+    def precision_diagonal(self) -> ndarray:
+        """K's diagonal, as a copy."""
+        return self.chain.K.diagonal().copy()
+
+    @property
     def covariance(self) -> ndarray:
         """K⁻¹, as a copy."""
         return self.chain.cov.base[: self.p, : self.p].copy()
@@ -117,6 +126,11 @@ class State:
     def graph(self) -> ndarray:
         """The boolean adjacency matrix, as a copy."""
         return adjacency(self.chain.graph)
+
+    @property
+    def degrees(self) -> ndarray:
+        """Each node's number of neighbours, as a copy."""
+        return self.chain.graph.degree.copy()
 
     @property
     def n_edges(self) -> int:
@@ -239,6 +253,25 @@ class State:
         if all(map(np.array_equal, ours, theirs)):
             self._use_rates(*theirs)
             self._shares = other._shares = True
+
+    def release_scratch(self) -> None:
+        """Give large scratch memory back to the system. Call it between steps."""
+        release(self.chain.work.square)
+        if 8 * self.p**2 > _LARGE_MATRIX:
+            release(self.chain.auxiliary.factor.K)
+
+    def help_update(self) -> float:
+        """From another thread, take a share of an update of Σ, if a step is in the middle of one.
+
+        Returns the CPU seconds spent. The chain is the same with help as without.
+        """
+        seconds = 0.0
+        for cov in (self.chain.cov, self.chain.auxiliary.carried):
+            if cov.strips[0] > 0:
+                start = time.thread_time()
+                _take_strips(cov)
+                seconds += time.thread_time() - start
+        return seconds
 
     def _use_rates(self, rate_post: ndarray, unit: ndarray) -> None:
         auxiliary = self.chain.auxiliary._replace(rate=unit)

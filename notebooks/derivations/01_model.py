@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 1. Why is the posterior over graphs hard to compute?
+# # 1. The G-Wishart model: why is the posterior over graphs hard to compute?
 #
 # [Notebook 0](00_why.ipynb) put a probability on every edge. To do that we must say how well a
 # graph explains a table, whatever the strengths of its edges may be. The answer is a ratio of two
@@ -198,10 +198,11 @@ assert np.isclose(log_complete([0, 1], df, identity), np.log(8 * np.pi))
 # $2^{\eta/2}\, \Gamma(\eta/2)$. So the diagonal is easy: the $K_{jj}$ are independent
 # $\chi^2(\delta + \deg j)$. All the difficulty is in $\int \lvert P \rvert^{\delta/2-1} dP$, over
 # that part of the cube $(-1, 1)^{\lvert E \rvert}$ where $P$ is positive definite. The picture
-# shows slices through that part for the cycle 0–1–2–3–0. The room that two edges have depends on
-# the values of the other two, so the integral does not split into one for each edge. Nor does it on
-# a path (Exercise 1), but there (1.3) does the work for us, and (1.3) does not cover a cycle
-# without a chord.
+# shows slices through that part for the cycle 0–1–2–3–0. The range of values that two of its edges
+# can take depends on the values of the other two. So the integral is not a product of one integral
+# for each edge. The same is true of a path (Exercise 1), but a path is decomposable, and (1.3)
+# gives its constant in closed form. A cycle without a chord is not decomposable, so (1.3) does not
+# apply to it.
 
 # %% tags=["hide-input"]
 grid = np.linspace(-1, 1, 81)

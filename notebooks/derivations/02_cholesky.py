@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 2. What do the data say about one edge, if the rest of K stays put?
+# # 2. The conditional Bayes factor: what do the data say about one edge?
 #
 # Comparing two graphs by (1.2) means integrating over the whole of $K$, which we cannot do. Here we
 # hold nearly all of $K$ fixed, and integrate over two entries only.
@@ -44,7 +44,7 @@ def roles(G):
 fig, axes = plt.subplots(1, 3, figsize=(8, 2.7))
 pictures.draw_graph(axes[0], G, "$G$")
 pictures.draw_matrix(axes[1], K, "$K$", roles(G))
-pictures.draw_matrix(axes[2], Phi, r"$\Phi$: free (blue), fixed (orange)", roles(G))
+pictures.draw_matrix(axes[2], Phi, r"$\Phi$: free (blue), non-free (orange)", roles(G))
 plt.show()
 
 # %% [markdown]
@@ -65,9 +65,10 @@ plt.show()
 #
 # The last step shows the price of the factor: a zero of $K$ need not be a zero of $\Phi$. Where the
 # graph has an edge, $\Phi_{aw}$ is **free** to take any value, and the diagonal entries, the
-# *pivots*, any positive value. Where it has none, $K_{aw} = 0$ **fixes**
-# $\Phi_{aw} = -\sum_{l<a} \Phi_{la} \Phi_{lw} / \Phi_{aa}$. A fixed entry depends only on the rows
-# above it and on its own row's pivot, so the free entries determine $K$, one row after another.
+# *pivots*, any positive value. Where it has none, $K_{aw} = 0$ forces
+# $\Phi_{aw} = -\sum_{l<a} \Phi_{la} \Phi_{lw} / \Phi_{aa}$. Such a **non-free** entry depends only
+# on the rows above it and on its own row's pivot, so the free entries determine $K$, one row after
+# another.
 
 
 # %%
@@ -89,7 +90,7 @@ assert np.allclose(complete(Phi[free_places(G)], G), Phi)
 # %% [markdown]
 # ## The order matters
 #
-# A fixed entry that is not zero is called **fill**. By (2.1) it arises at $(a, w)$ when some
+# A non-free entry that is not zero is called **fill**. By (2.1) it arises at $(a, w)$ when some
 # earlier row has entries in both columns. So how much there is depends on the order of the nodes.
 # Take a star, and slide its hub from the first place to the last. The hub's row fills in every pair
 # of the nodes that come after it.
@@ -161,7 +162,7 @@ play.slider(fig, draw_fill, range(6), "place of the hub")
 # $$
 #
 # We check both against finite differences, at a random factor. The control is the Jacobian of the
-# ordinary Wishart, which counts the fixed entries too.
+# ordinary Wishart, which counts the non-free entries too.
 
 
 # %%
@@ -195,8 +196,8 @@ log_f = small.log_kernel(other.T @ other, df_post, rate_post)
 assert np.isclose(log_density(other, G, df_post, rate_post), log_f + np.log(numerical))
 
 # %% [markdown]
-# In (2.3) it looks as though the rows were independent. In general they are not, because the fixed
-# entries of each row are computed from the rows above.
+# In (2.3) it looks as though the rows were independent. In general they are not, because the
+# non-free entries of each row are computed from the rows above.
 #
 # ## Put the edge last
 #
@@ -209,9 +210,9 @@ assert np.isclose(log_density(other, G, df_post, rate_post), log_f + np.log(nume
 # \begin{pmatrix} \Phi_{ii} & \Phi_{ij} \\ 0 & \Phi_{jj} \end{pmatrix}.
 # $$
 #
-# Call everything in $\Phi$ other than $\Phi_{ij}$ and $\Phi_{jj}$ **the rest**; it includes
-# $\Phi_{ii}$. The two entries both lie in the last column, and by (2.1) they reach just two entries
-# of $K$:
+# As in the paper, write $\Phi_{-f}$ for all of $\Phi$ except $\Phi_{ij}$ and $\Phi_{jj}$; it
+# includes $\Phi_{ii}$. The two excepted entries both lie in the last column, and by (2.1) they
+# reach just two entries of $K$:
 #
 # $$
 # \begin{aligned}
@@ -235,7 +236,7 @@ def draw_entry(entry):
     product, corner = moved.T @ moved, np.zeros((4, 4), dtype=bool)
     corner[2:, 3] = True
     colours = {style.GREY: np.triu(~corner), style.GREEN: corner}
-    pictures.draw_matrix(axes[0], moved, r"$\Phi$: the rest is grey", colours)
+    pictures.draw_matrix(axes[0], moved, r"$\Phi$, with $\Phi_{-f}$ in grey", colours)
     pictures.draw_matrix(
         axes[1], product, r"$K = \Phi^\top \Phi$", {style.GREEN: corner | corner.T}
     )
@@ -245,24 +246,25 @@ def draw_entry(entry):
 play.slider(fig, draw_entry, np.arange(-4, 3) / 4, "the entry (2, 3)")
 
 # %% [markdown]
-# So to hold the rest still, its free entries and its fixed ones alike, is to hold all of $K$ still
-# except $K_{ij}$ and $K_{jj}$. And the rest has the same free entries in $G^+$, the graph with the
-# edge, as in $G^-$, the graph without. That gives the two graphs common ground on which to be
-# compared.
+# Only $K_{ij}$ and $K_{jj}$ move with the slider. So if we condition on $\Phi_{-f}$, every other
+# entry of $K$ is known. Now write $G^+$ for the graph with the edge, and $G^-$ for the graph
+# without it. They differ only in whether $\Phi_{ij}$ is free, and $\Phi_{ij}$ is no part of
+# $\Phi_{-f}$. So any value of $\Phi_{-f}$ that is possible in one graph is possible in the other,
+# and we can ask which of the two makes it more probable.
 #
-# What is the law of $\Phi_{ij}$ given the rest? It appears in (2.3) only through row $i$, which has
-# just two entries. Write out that row's term, and complete the square:
+# What is the law of $\Phi_{ij}$ given $\Phi_{-f}$? It appears in (2.3) only through row $i$, which
+# has just two entries. Write out that row's term, and complete the square:
 #
 # $$
 # \begin{aligned}
 # \Phi_{i\cdot} D \Phi_{i\cdot}^\top
 # &= D_{ii} \Phi_{ii}^2 + 2 D_{ij} \Phi_{ii} \Phi_{ij} + D_{jj} \Phi_{ij}^2 \\
-# &= D_{jj} \big(\Phi_{ij} + \Phi_{ii} D_{ij} / D_{jj}\big)^2 + \text{terms in the rest}.
+# &= D_{jj} \big(\Phi_{ij} + \Phi_{ii} D_{ij} / D_{jj}\big)^2 + \text{terms in } \Phi_{-f}.
 # \end{aligned}
 # $$
 #
 # With the edge, $\Phi_{ij}$ is free and this is the exponent of a normal density. Without it,
-# $K_{ij} = 0$ in (2.4) leaves no choice. Hence, given the rest,
+# $K_{ij} = 0$ in (2.4) leaves no choice. Hence, given $\Phi_{-f}$,
 #
 # $$
 # \begin{aligned}
@@ -276,10 +278,10 @@ play.slider(fig, draw_entry, np.arange(-4, 3) / 4, "the entry (2, 3)")
 #
 # ## The conditional Bayes factor
 #
-# How much weight does each graph give to the same rest? Take the product in (2.3), leaving $I_G$
-# aside for the moment, and integrate out whichever of $\Phi_{ij}$ and $\Phi_{jj}$ are free. The
-# rows of $\mathcal O$ are the same in both graphs. So are the integral over $\Phi_{jj}$ and the
-# "terms in the rest". Only two factors differ:
+# How much weight does each graph give to the same $\Phi_{-f}$? Take the product in (2.3), leaving
+# $I_G$ aside for the moment, and integrate out whichever of $\Phi_{ij}$ and $\Phi_{jj}$ are free.
+# The rows of $\mathcal O$ are the same in both graphs. So are the integral over $\Phi_{jj}$ and the
+# terms in $\Phi_{-f}$. Only two factors differ:
 #
 # 1. **The power of $\Phi_{ii}$.** In $G^+$ node $i$ has a later neighbour, so $\nu_i = 1$ and the
 #    power is $\delta$. In $G^-$ it has none, and the power is $\delta - 1$.
@@ -287,8 +289,9 @@ play.slider(fig, draw_entry, np.arange(-4, 3) / 4, "the entry (2, 3)")
 #    which gives its area, $\sqrt{2\pi / D_{jj}}$. In $G^-$ it is evaluated at $\phi_0$.
 #
 # Divide the weight in $G^+$ by that in $G^-$. A ratio of the weights of two models is called a
-# Bayes factor. This one is given the rest, and still lacks the constants, which return in (2.7). It
-# is the **conditional Bayes factor**, the paper's equation 2:
+# Bayes factor. Ours differs from the usual one in two ways. It is conditional on $\Phi_{-f}$, where
+# the usual one integrates over all of $K$. And it leaves out the normalising constants $I_G$, which
+# we put back in (2.7). It is the **conditional Bayes factor**, the paper's equation 2:
 #
 # $$
 # N(K, D) = \Phi_{ii} \sqrt{\frac{2\pi}{D_{jj}}}\,
@@ -298,13 +301,13 @@ play.slider(fig, draw_entry, np.arange(-4, 3) / 4, "the entry (2, 3)")
 # Think of $\sqrt{D_{jj}}\,(\phi_0 - \mu)$ as a $z$-score: how far the value that "no edge" demands
 # lies from where a free entry would go. A large score is strong evidence for the edge. More data
 # make $D^*_{jj}$ larger, so if the score stays small the square root in front shrinks, and the
-# evidence turns against the edge. Notice that $N$ depends on $K$ through the rest alone, and that
-# $\delta$ does not appear.
+# evidence turns against the edge. Notice that $N$ depends on $K$ through $\Phi_{-f}$ alone, and
+# that $\delta$ does not appear.
 
 
 # %%
 def conditional(K, rate, i, j):
-    """Return Phi_ii, the fixed value phi_0, and the mean and deviation of a free Phi_ij."""
+    """Return Phi_ii, the non-free value phi_0, and the mean and deviation of a free Phi_ij."""
     Phi = literal.factor(K, i, j)  # Reorder, then factorise.
     pivot, c = Phi[-2, -2], Phi[:-2, -2] @ Phi[:-2, -1]
     return pivot, -c / pivot, -pivot * rate[i, j] / rate[j, j], rate[j, j] ** -0.5
@@ -320,8 +323,9 @@ print(f"N = {np.exp(log_N(K, rate_post, 2, 3)):.3f} for the edge (2, 3), given t
 # %% [markdown]
 # ## Check: integrate the density of K itself
 #
-# By (2.4), $dK_{ij} = \Phi_{ii}\, d\Phi_{ij}$ when the rest is given, and that is the $\Phi_{ii}$
-# in (2.6). So $N$ is also a statement about $K$, with no factor and no Jacobian in it:
+# By (2.4), $dK_{ij} = \Phi_{ii}\, d\Phi_{ij}$ when $\Phi_{-f}$ is given, and that is the
+# $\Phi_{ii}$ in (2.6). So $N$ is also a statement about $K$, a Savage–Dickey density ratio, with no
+# factor and no Jacobian in it:
 #
 # $$
 # N = \frac{\iint f(K)\, dK_{jj}\, dK_{ij}}{\int f(K \text{ with } K_{ij} = 0)\, dK_{jj}}.
@@ -378,9 +382,9 @@ fig, (left, right) = plt.subplots(1, 2, figsize=(8, 3.3))
 fine = np.linspace(mu - 4 * sd, mu + 4 * sd, 200)
 left.fill_between(fine, stats.norm.pdf(fine, mu, sd), alpha=0.3, label="edge: free, (2.5)")
 left.plot(entries, density, ".", color=style.BLACK, label="quadrature")
-left.vlines(phi_0, 0, stats.norm.pdf(phi_0, mu, sd), style.ORANGE, lw=4, label="no edge: fixed")
+left.vlines(phi_0, 0, stats.norm.pdf(phi_0, mu, sd), style.ORANGE, lw=4, label="no edge: one value")
 left.set(xlim=(fine[0], fine[-1] + 1), ylim=0)
-left.set(xlabel=r"$\Phi_{23}$", ylabel="density given the rest")
+left.set(xlabel=r"$\Phi_{23}$", ylabel=r"density given $\Phi_{-f}$")
 left.legend(loc="upper right")
 right.axline((0, 0), slope=1, color=style.BLACK, linewidth=1)
 right.plot(by_quadrature, by_formula, "o", label="formula (2.6)")
@@ -402,7 +406,7 @@ plt.show()
 # $K^{-1}$ without factorising anything, by a shortcut that [notebook 7](07_informed_proposal.ipynb)
 # derives. It must match the same quadrature, and so must `literal.log_bayes_factor`, the copy of
 # (2.6) that later notebooks use. The $\Phi_{ij}$ that the package draws must follow (2.5), and
-# leave the rest alone.
+# leave $\Phi_{-f}$ alone.
 
 # %%
 for log_bayes_factor in (internals.log_bayes_factor, literal.log_bayes_factor):
@@ -427,7 +431,7 @@ assert changed.sum() == 2
 #
 # $$
 # \begin{gathered}
-# \frac{p(G^+ \mid \text{rest}, Y)}{p(G^- \mid \text{rest}, Y)}
+# \frac{p(G^+ \mid \Phi_{-f}, Y)}{p(G^- \mid \Phi_{-f}, Y)}
 # = \frac{p(G^+)}{p(G^-)} \times N(K, D^*) \times r, \\
 # r = \frac{I_{G^-}(\delta, D)}{I_{G^+}(\delta, D)},
 # \end{gathered} \tag{2.7}
@@ -448,8 +452,8 @@ assert changed.sum() == 2
 #
 # With $\Phi_{ii} = 2$ and $c = 0.5$, $\phi_0 = -0.25$. The rate is diagonal, so $\mu = 0$, and
 # $N = 2 \sqrt{2\pi}\, e^{1/32} \approx 5.17$. By (2.4), $K_{33}$ becomes
-# $1 + 0.25 + 0.0625 + 1 = 2.3125$. The rest has not moved, so $N$ is the same: a flip and its
-# reverse share one $N$.
+# $1 + 0.25 + 0.0625 + 1 = 2.3125$. The flip has not changed $\Phi_{-f}$, so $N$ is the same: a flip
+# and its reverse share one $N$.
 #
 # </details>
 #
@@ -468,7 +472,7 @@ assert changed.sum() == 2
 #
 # ### Exercise 3
 #
-# *Code.* In $G^+$, $K_{ij}$ is normal given the rest. Get its mean and standard deviation from
+# *Code.* In $G^+$, $K_{ij}$ is normal given $\Phi_{-f}$. Get its mean and standard deviation from
 # (2.4) and (2.5), and show for all twelve ordered pairs that $N$ is one over its density at zero.
 
 # %% tags=["hide-cell"]

@@ -1,9 +1,9 @@
 # %% [markdown]
-# # 3. How is the last diagonal entry of the factor distributed?
+# # 3. The last pivot: how is the factor's last diagonal entry distributed?
 #
-# [Notebook 2](02_cholesky.ipynb) set two entries of the factor apart from the rest, and found the
-# law of one of them, $\Phi_{ij}$. A chain that is to redraw both needs the law of the other, the
-# last pivot $\Phi_{jj}$.
+# [Notebook 2](02_cholesky.ipynb) set two entries of the factor apart from the others, $\Phi_{-f}$,
+# and found the law of one of them, $\Phi_{ij}$. A chain that is to redraw both needs the law of the
+# other, the last pivot $\Phi_{jj}$.
 #
 # It could hardly be simpler: $D_{jj} \Phi_{jj}^2$ is $\chi^2(\delta)$, whatever the graph and
 # whatever the other entries. So this entry can be redrawn for the price of one random number, and
@@ -116,8 +116,9 @@ for _ in range(10):
 #
 # - It consists of $\Phi_{jj}$ alone, so its quadratic form is $D_{jj} \Phi_{jj}^2$.
 # - No node comes later, so $\nu_j = 0$ *in every graph*.
-# - A pivot can hide in the fixed entries of its own row, and through them in the rows below. But
-#   this row has no fixed entry, and no row lies below it.
+# - It is the only place where $\Phi_{jj}$ appears. Another pivot appears in more terms: the
+#   non-free entries of its row are computed by dividing by it, and those of later rows are computed
+#   from them. The last row has no non-free entry, and no later row.
 #
 # **Step 2: split the density.** It is therefore
 #
@@ -143,7 +144,7 @@ for _ in range(10):
 # $$
 # \begin{gathered}
 # D_{jj} \Phi_{jj}^2 \sim \chi^2(\delta), \\
-# \text{independently of } G,\ \Phi_{ij} \text{ and the rest.}
+# \text{independently of } G,\ \Phi_{ij} \text{ and } \Phi_{-f}.
 # \end{gathered} \tag{3.2}
 # $$
 #
@@ -264,7 +265,7 @@ plt.show()
 # 3. Draw $\Phi_{jj}$ from (3.2).
 # 4. Multiply out, and put the nodes back in their order.
 #
-# We draw $\Phi_{ij}$ given the rest, and the draw of $\Phi_{jj}$ need not look at the result,
+# We draw $\Phi_{ij}$ given $\Phi_{-f}$, and the draw of $\Phi_{jj}$ need not look at the result,
 # because of the independence in (3.2). For the same reason the two can be done in either order. The
 # code takes a stack of matrices whose pair is last already; `.mT` transposes each of them.
 
@@ -325,7 +326,7 @@ assert check(compiled).distance(0.0) < LIMIT
 # %% [markdown]
 # ## What comes next
 #
-# We can now complete the rest to a whole matrix $K$ in either graph, by drawing from the exact
+# We can now complete $\Phi_{-f}$ to a whole matrix $K$ in either graph, by drawing from the exact
 # conditional law. [Notebook 4](04_reversible_jump.ipynb) uses that as the proposal for a jump
 # between the two.
 #
@@ -359,14 +360,15 @@ assert check(compiled).distance(0.0) < LIMIT
 #
 # <details><summary>Solution</summary>
 #
-# No entry is fixed, and each row's quadratic form is the sum of its squares, so (2.3) has a factor
-# for each entry and all are independent. Those above the diagonal are standard normal. Step 3, with
-# $\delta + \nu_a$ for $\delta$, gives $\Phi_{aa}^2 \sim \chi^2(\delta + \nu_a)$.
+# Every entry is free, and each row's quadratic form is the sum of its squares, so (2.3) has a
+# factor for each entry and all are independent. Those above the diagonal are standard normal. Step
+# 3, with $\delta + \nu_a$ for $\delta$, gives $\Phi_{aa}^2 \sim \chi^2(\delta + \nu_a)$. This is
+# Bartlett's decomposition of the Wishart distribution.
 #
 # The first node has $\nu = p - 1$, and its $K_{jj}$ is its squared pivot. The last has a
 # $\chi^2(\delta)$ pivot plus $p - 1$ squared normals. Both come to $\chi^2(\delta + p - 1)$.
 #
-# On the 4-cycle, row 1 holds the fixed entry $\Phi_{13} = -\Phi_{01} \Phi_{03} / \Phi_{11}$. Its
+# On the 4-cycle, row 1 holds the non-free entry $\Phi_{13} = -\Phi_{01} \Phi_{03} / \Phi_{11}$. Its
 # square ties $\Phi_{11}$ to row 0, so the density does not split as in step 2.
 #
 # </details>

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 4. How can a chain jump between graphs whose K differ in dimension?
+# # 4. Reversible jump: how can a chain move between graphs of different dimension?
 #
 # Adding an edge gives $K$ one more free entry, and the usual Metropolis–Hastings ratio would then
 # compare densities on two different spaces.
@@ -86,10 +86,10 @@ plt.show()
 # [Green (1995)](../../docs/references.md#green-1995), *reversible jump*, is to count the random
 # numbers that a move uses as part of where it starts. To add the edge we draw one number $u$, from
 # a density $q_u$. To remove it we draw nothing. Now both sides have six numbers, four of them in
-# the rest, and the move pairs them off one to one:
+# $\Phi_{-f}$, and the move pairs them off one to one:
 #
 # $$
-# (\text{rest},\ \Phi_{jj},\ u) \longleftrightarrow (\text{rest},\ \Phi_{jj},\ \Phi_{ij} = u).
+# (\Phi_{-f},\ \Phi_{jj},\ u) \longleftrightarrow (\Phi_{-f},\ \Phi_{jj},\ \Phi_{ij} = u).
 # $$
 #
 # In general a small box on the left is carried to a box of another volume on the right, and the
@@ -119,18 +119,18 @@ plt.show()
 #
 # $$
 # \begin{aligned}
-# \pi(G^-, \Phi^-) &= \pi(\text{rest})\; \pi(G^- \mid \text{rest})\; \pi(\Phi_{jj}), \\
-# \pi(G^+, \Phi^+) &= \pi(\text{rest})\; \pi(G^+ \mid \text{rest})\; \pi(\Phi_{jj})\;
-#                     \pi(u \mid G^+, \text{rest}).
+# \pi(G^-, \Phi^-) &= \pi(\Phi_{-f})\; \pi(G^- \mid \Phi_{-f})\; \pi(\Phi_{jj}), \\
+# \pi(G^+, \Phi^+) &= \pi(\Phi_{-f})\; \pi(G^+ \mid \Phi_{-f})\; \pi(\Phi_{jj})\;
+#                     \pi(u \mid G^+, \Phi_{-f}).
 # \end{aligned}
 # $$
 #
-# The rest is the same in both lines. By [notebook 3](03_last_pivot.ipynb), $\Phi_{jj}$ is
-# independent of everything else, so its factor is the same too. That leaves
+# The factor for $\Phi_{-f}$ is the same in both lines. By [notebook 3](03_last_pivot.ipynb),
+# $\Phi_{jj}$ is independent of everything else, so its factor is the same too. That leaves
 #
 # $$
-# R_{\text{RJ}} = \frac{\pi(G^+ \mid \text{rest})}{\pi(G^- \mid \text{rest})}
-# \times \frac{\pi(u \mid G^+, \text{rest})}{q_u(u)}
+# R_{\text{RJ}} = \frac{\pi(G^+ \mid \Phi_{-f})}{\pi(G^- \mid \Phi_{-f})}
+# \times \frac{\pi(u \mid G^+, \Phi_{-f})}{q_u(u)}
 # \times \frac{Q(G^- \mid G^+, K^+)}{Q(G^+ \mid G^-, K^-)}.
 # $$
 #
@@ -153,9 +153,10 @@ plt.show()
 #
 # For now $Q$ ignores $K$. Choosing a pair uniformly would rarely try to remove an edge from a
 # sparse graph, where most pairs have none. So for $Q$ we take the paper's **base proposal** $q$,
-# its equation 10, which chooses a graph where $q_u$ chooses a number. It tosses a coin between
-# adding and removing, and then picks uniformly among the pairs of that kind. The empty and the
-# complete graph have only one kind, and need no coin.
+# its equation 10. (It proposes a graph. Do not confuse it with $q_u$ above, the density of the new
+# entry.) The base proposal tosses a coin between adding and removing, and then picks uniformly
+# among the pairs of that kind. The empty and the complete graph have only one kind, and need no
+# coin.
 #
 # This is not symmetric. From our path, the chance of proposing the triangle is $1/2$: the coin must
 # say "add", and there is one pair to add. From the triangle, the chance of proposing our path is

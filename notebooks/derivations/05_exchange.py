@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 5. How can a move be accepted without knowing the normalising constants?
+# # 5. The exchange algorithm: how can a move be accepted without the constants?
 #
 # The jump of [notebook 4](04_reversible_jump.ipynb) still needs $r = I_{G^-} / I_{G^+}$, a ratio of
 # two integrals that we cannot do. But we can *draw* from a distribution without knowing its
@@ -22,7 +22,7 @@ rng = np.random.default_rng(5)
 # %% [markdown]
 # ## A toy with two outcomes
 #
-# Hold the rest of $K$ fixed, and let $T$ be the prior odds of the edge times $N(K, D^*)$. That is
+# Hold $\Phi_{-f}$ fixed, and let $T$ be the prior odds of the edge times $N(K, D^*)$. That is
 # the part of (2.7) that we can compute, and the true odds of the edge are $T r$. A chain that flips
 # this one edge back and forth has those odds exactly when
 #
@@ -31,7 +31,7 @@ rng = np.random.default_rng(5)
 # $$
 #
 # Can we arrange that without knowing $r$? We shall need a second matrix, drawn from the prior,
-# while $T$ stays as it is. Try it first in a toy, where the rest of that matrix can take
+# while $T$ stays as it is. Try it first in a toy, where that matrix's $\Phi_{-f}$ can take
 # only two values, "low" and "high". Each graph gives them weights, and a graph's constant is the
 # sum of its weights. As in [notebook 2](02_cholesky.ipynb), the conditional Bayes factor is the
 # weight with the edge over the weight without. We write it $N^0$, where the 0 is not a power but
@@ -99,19 +99,20 @@ assert np.allclose(small.logarithm(true_r), (np.log(r), se))
 print(f"r = {r:.4f}")
 
 # %% [markdown]
-# Recall what $N$ is: the unnormalised density of the rest under $G^+$, over that under $G^-$.
+# Recall what $N$ is: the unnormalised density of $\Phi_{-f}$ under $G^+$, over that under $G^-$.
 # Nothing in notebook 2 required the rate to be the posterior's. Apply it to a matrix $K^0$ from the
 # *prior*, the **auxiliary draw**, and write $N^0 = N(K^0, D)$. To turn the unnormalised densities
 # into true ones, divide each by its constant:
 #
 # $$
-# \frac{p(\text{rest}^0 \mid G^+)}{p(\text{rest}^0 \mid G^-)}
+# \frac{p(\Phi^0_{-f} \mid G^+)}{p(\Phi^0_{-f} \mid G^-)}
 # = N^0\, \frac{I_{G^-}}{I_{G^+}} = N^0 r. \tag{5.1}
 # $$
 #
-# The unknown $r$ has turned up a second time. Multiply both sides by $p(\text{rest}^0 \mid G^-)$
-# and integrate over the rest. The left becomes the integral of a density, which is 1, and the right
-# becomes $r$ times the mean of $N^0$ under $G^-$. Do the same with (5.1) upside down, and we have
+# The unknown $r$ has turned up a second time. Multiply both sides by $p(\Phi^0_{-f} \mid G^-)$
+# and integrate over $\Phi^0_{-f}$. The left becomes the integral of a density, which is 1, and the
+# right becomes $r$ times the mean of $N^0$ under $G^-$. Do the same with (5.1) upside down, and we
+# have
 #
 # $$
 # \mathbb E_{G^+}[1 / N^0] = r, \qquad \mathbb E_{G^-}[N^0] = 1/r. \tag{5.2}
@@ -154,18 +155,18 @@ plt.show()
 #
 # ## Why one noisy draw is enough
 #
-# The toy's argument covers one edge with the rest held still. For a whole chain, whose proposals
+# The toy's argument covers one edge with $\Phi_{-f}$ held fixed. For a whole chain, whose proposals
 # may depend on $K$, we want the move to be a plain Metropolis–Hastings step for *some* target. The
 # **exchange algorithm** of
 # [Murray, Ghahramani and MacKay (2006)](../../docs/references.md#murray-2006) supplies one.
 #
-# **Step 1: enlarge the state.** Make the proposed graph and the rest of the auxiliary draw part of
-# it, with the **augmented target**
+# **Step 1: enlarge the state.** Make the proposed graph and the auxiliary draw's $\Phi^0_{-f}$ part
+# of it, with the **augmented target**
 #
 # $$
 # \begin{aligned}
-# & \pi(G, K, \tilde G, \text{rest}^0) \\
-# & \qquad = p(G, K \mid Y)\; Q(\tilde G \mid G, K)\; p(\text{rest}^0 \mid \tilde G).
+# & \pi(G, K, \tilde G, \Phi^0_{-f}) \\
+# & \qquad = p(G, K \mid Y)\; Q(\tilde G \mid G, K)\; p(\Phi^0_{-f} \mid \tilde G).
 # \end{aligned} \tag{5.3}
 # $$
 #
@@ -178,7 +179,7 @@ places = {
     "$K$": (1, 0),
     "$Y$": (2.4, 0),
     r"$\tilde G$": (2, 1),
-    "rest$^0$": (3.4, 1),
+    r"$\Phi^0_{-f}$": (3.4, 1),
 }
 arrows = [(0, 1), (1, 2), (0, 3), (1, 3), (3, 4)]
 points, colours = list(places.values()), ["w", "w", "0.8", style.SKY, style.SKY]
@@ -199,7 +200,7 @@ ax.axis("off")
 plt.show()
 
 # %% [markdown]
-# Integrate (5.3) over $\text{rest}^0$ and sum it over $\tilde G$. Each gives 1, and the posterior
+# Integrate (5.3) over $\Phi^0_{-f}$ and sum it over $\tilde G$. Each gives 1, and the posterior
 # of $(G, K)$ is left. So a chain that has this target is right for us, if we ignore the two blue
 # variables.
 #
@@ -207,13 +208,15 @@ plt.show()
 # That is a draw from their law given $(G, K)$, so it is a Gibbs update of (5.3).
 #
 # **Step 3: propose to exchange the graphs.** Let $G$ and $\tilde G$ trade places. Change $K$ to
-# $\tilde K$ as in notebook 4, and leave $\text{rest}^0$ where it is. That is possible because the
-# rest has the same free entries in both graphs, which the whole of $K^0$ has not. Doing it twice
-# brings back the two graphs, so the move is its own reverse.
+# $\tilde K$ as in notebook 4, and leave $\Phi^0_{-f}$ where it is. The auxiliary draw was made for
+# $\tilde G$, and must now belong to $G$. The whole matrix $K^0$ could not, since its entry $(i, j)$
+# is zero in only one of the two graphs. But $\Phi^0_{-f}$ leaves that entry out, so it is a
+# possible value in both. Making the exchange twice brings back the two graphs, so the move is its
+# own reverse.
 #
 # **Step 4: find the ratio.** The first two factors of (5.3), after the move over before, together
 # with the density $q_u$ of the new entry, give the ratio (4.2) that we already have. The third was
-# $p(\text{rest}^0 \mid \tilde G)$, and becomes $p(\text{rest}^0 \mid G)$. When adding, that is
+# $p(\Phi^0_{-f} \mid \tilde G)$, and becomes $p(\Phi^0_{-f} \mid G)$. When adding, that is
 # (5.1) upside down; when removing, it is (5.1). Together,
 #
 # $$

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 6. How well can the ratio of constants be guessed from the graph alone?
+# # 6. The approximate ratio: how well can the graph alone predict the constants?
 #
 # The exchange step of [notebook 5](05_exchange.ipynb) pays for a G-Wishart draw at every proposal.
 # With a cheap guess at $r = I_{G^-} / I_{G^+}$ we could tell beforehand which proposals are worth
@@ -33,8 +33,8 @@ df = 3.0
 # \frac{1}{N^0} = \frac{1}{\sqrt{2\pi s}} \exp\Big(-\frac{c^2}{2 s}\Big).
 # $$
 #
-# So we need the laws of two numbers. That of $s$ is easy. In $G^+$ row $i$ has no fixed entry and
-# $\nu_i = 1$, so the argument of [notebook 3](03_last_pivot.ipynb) gives
+# So we need the laws of two numbers. That of $s$ is easy. In $G^+$ row $i$ has no non-free entry
+# and $\nu_i = 1$, so the argument of [notebook 3](03_last_pivot.ipynb) gives
 # $s \sim \chi^2(\delta + 1)$, independently of the rows above. The other number is
 # $c = \psi_i \cdot \psi_j$, where $\psi_i$ and $\psi_j$ are the parts of the last two columns of
 # $\Phi$ that lie above row $i$. We shall find its law on two nodes, then three, then four, and then

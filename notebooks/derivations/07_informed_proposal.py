@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 7. Which edge should the chain try next?
+# # 7. The informed proposal: which edge should the chain try next?
 #
 # With a hundred nodes there are nearly five thousand pairs, and the data rule most flips out. A
 # chain that picks a pair blindly spends its time being refused. WWA looks before it picks.
@@ -184,7 +184,7 @@ plt.show()
 # %% [markdown]
 # That has two consequences.
 #
-# **The reverse scan needs the new matrix.** For the flipped pair, $N$ depends on the rest alone,
+# **The reverse scan needs the new matrix.** For the flipped pair, $N$ depends on $\Phi_{-f}$ alone,
 # and does not change. The scores of the other pairs, and so $Z$, do depend on $K_{ij}$ and
 # $K_{jj}$. We must build $\tilde K$ and scan again before we know $Q(G \mid \tilde G, \tilde K)$.
 #

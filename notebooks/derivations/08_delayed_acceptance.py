@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 8. Can a move be rejected before paying for the auxiliary draw?
+# # 8. Delayed acceptance: can a move be rejected before the auxiliary draw?
 #
 # The exchange step draws a whole matrix from the prior to judge a single flip. On a large graph
 # that is the dearest part of a move, and most flips are so poor that a rough calculation would
@@ -28,7 +28,7 @@ rng = np.random.default_rng(8)
 # ## One edge that the data are against
 #
 # Return to the edge of [notebook 5](05_exchange.ipynb), which closes a path into a 4-cycle, and
-# hold the rest of $K$ fixed. Suppose that the prior odds of the edge times $N(K, D^*)$ come to
+# hold $\Phi_{-f}$ fixed. Suppose that the prior odds of the edge times $N(K, D^*)$ come to
 # $T = 0.2$. Its true odds are $T r$.
 #
 # The exchange step would draw $K^0$ from the prior of the cycle, and add the edge with probability
@@ -107,9 +107,9 @@ assert np.allclose(chances(T, 1 / 4, 5.0, 5.0), [(0.05, 0.8), (1, 1)])  # The sq
 # So all that is asked is $\alpha_{\text{forwards}} / \alpha_{\text{back}} = R_1 R_2$. The usual
 # rule is only one way to get it.
 #
-# **2. The way back.** The reverse move swaps the two graphs again, with the same rest of $K$ and of
-# $K^0$. So $N$ and $N^0$ are the same numbers, the signs in (8.1) change, and the $Q$s trade
-# places. Its two ratios are $1/R_1$ and $1/R_2$.
+# **2. The way back.** The reverse move swaps the two graphs again, with the same $\Phi_{-f}$ and
+# $\Phi^0_{-f}$. So $N$ and $N^0$ are the same numbers, the signs in (8.1) change, and the $Q$s
+# trade places. Its two ratios are $1/R_1$ and $1/R_2$.
 #
 # **3. One identity.** For $x \le 1$, $(1 \wedge x) / (1 \wedge 1/x)$ is $x/1$, and for $x > 1$ it
 # is $1/(1/x)$. Either way it is $x$. Use that twice:

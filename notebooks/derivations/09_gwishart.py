@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 9. How does one draw from the G-Wishart?
+# # 9. G-Wishart sampling: how does one draw a precision matrix?
 #
 # The exchange step is exact only if its auxiliary draw is. And between flips, the chain has to move
 # $K$ about in the posterior of its graph.
@@ -71,17 +71,17 @@ def diagonal_law(K, G, df, mean=average):
 # $$
 # \prod_a \Phi_{aa}^{\delta + \nu_a - 1} e^{-\Phi_{aa}^2/2}
 # \prod_{\text{edges}} e^{-\Phi_{aw}^2/2}
-# \prod_{\text{fixed}} e^{-\Phi_{aw}^2/2}. \tag{9.3}
+# \prod_{\text{non-free}} e^{-\Phi_{aw}^2/2}. \tag{9.3}
 # $$
 #
 # The first two products describe independent variables: $\Phi_{aa}^2 \sim \chi^2(\delta + \nu_a)$,
 # and a standard normal for each edge. The third is at most 1. So draw from the first two, compute
-# the fixed entries by (2.1), and keep the result with the third as its probability. What is kept
+# the non-free entries by (2.1), and keep the result with the third as its probability. What is kept
 # has a density proportional to all three, and is an exact draw
 # ([Wang and Carvalho, 2010](../../docs/references.md#wang-2010)).
 #
-# The factor in [notebook 2](02_cholesky.ipynb) has the fixed entries 0 and 0.5, so it would be kept
-# with probability $e^{-1/8} = 0.88$. The *average* of that probability is $I_G$ over the known
+# The factor in [notebook 2](02_cholesky.ipynb) has the non-free entries 0 and 0.5, so it would be
+# kept with probability $e^{-1/8} = 0.88$. The *average* of that probability is $I_G$ over the known
 # integral of the first two products, which is how the enumeration estimates $I_G$
 # ([Atay-Kayis and Massam, 2005](../../docs/references.md#atay-kayis-2005)).
 
@@ -114,10 +114,10 @@ assert diagonal_law(proposed, square, df) > LIMIT
 # %% [markdown]
 # ## Fill
 #
-# A fixed entry $\Phi_{aw}$ is zero unless some earlier row is non-zero in both columns $a$ and $w$.
-# Those that are not zero are called **fill**, and only they cause rejections. Their number depends
-# on the order of the nodes, which is ours to choose. Here are the factors of one star, in two
-# orders: free entries are blue, and fill is orange.
+# A non-free entry $\Phi_{aw}$ is zero unless some earlier row is non-zero in both columns $a$ and
+# $w$. Those that are not zero are called **fill**, and only they cause rejections. Their number
+# depends on the order of the nodes, which is ours to choose. Here are the factors of one star, in
+# two orders: free entries are blue, and fill is orange.
 
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 4, figsize=(8, 2.3))
@@ -160,8 +160,8 @@ plt.show()
 # In the posterior $D$ is not diagonal, and the entries of a row of $\Phi$ are correlated. Row $a$
 # enters (2.3) through $\exp(-\tfrac12 \Phi_{a\cdot} D \Phi_{a\cdot}^\top)$, a Gaussian curve with
 # precision $D$. (The row is zero before column $a$, so in the steps below $D$ is the block from
-# node $a$ on.) The row has three parts: its pivot, its fixed entries and its free entries. We split
-# the curve in that order, as one splits any joint density into conditional ones.
+# node $a$ on.) The row has three parts: its pivot, its non-free entries and its free entries. We
+# split the curve in that order, as one splits any joint density into conditional ones.
 #
 # **1. The tool.** Complete the square in the last part of a vector $x = (x_1, x_2)$:
 #
@@ -176,17 +176,17 @@ plt.show()
 # term says that, given $x_1$, $x_2$ is Gaussian with mean $-D_{22}^{-1} D_{21} x_1$ and precision
 # $D_{22}$. Equation (2.5) is the case of one entry in each part.
 #
-# **2. The free entries.** Let $x_2$ be the free entries, and $x_1$ the pivot and the fixed ones.
+# **2. The free entries.** Let $x_2$ be the free entries, and $x_1$ the pivot and the non-free ones.
 # The second term is a Gaussian that we can draw from, and its integral does not depend on $x_1$.
 #
-# **3. The fixed entries.** Use the tool again on the first term, now with the fixed entries as
-# $x_2$. We cannot draw these, since the zeros of $K$ dictate them. So their term stays behind, as a
-# factor $\exp(-\text{square}/2) \le 1$ in the probability of keeping the draw.
+# **3. The non-free entries.** Use the tool again on the first term, now with the non-free entries
+# as $x_2$. We cannot draw these, since the zeros of $K$ dictate them. So their term stays behind,
+# as a factor $\exp(-\text{square}/2) \le 1$ in the probability of keeping the draw.
 #
 # **4. The pivot.** What remains is $\Phi_{aa}^2$ times a number, a Schur complement again. With the
 # power of $\Phi_{aa}$ in (2.3), that product is $\chi^2(\delta + \nu_a)$.
 #
-# To draw the row, go backwards: pivot, fixed entries, free entries.
+# To draw the row, go backwards: pivot, non-free entries, free entries.
 
 
 # %%

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 11. Can one move change all the edges of a node?
+# # 11. The nodewise sampler: can one move change all the edges of a node?
 #
 # WWA pays for a scan of all pairs and an auxiliary draw, and gets at most one flip for them. A
 # graph on a hundred nodes can have hundreds of doubtful edges, and each must flip many times.
@@ -276,10 +276,10 @@ plt.show()
 # if $\hat r$ were exact: the walk has done the work of the first stage of
 # [delayed acceptance](08_delayed_acceptance.ipynb).
 #
-# The constants go as in [notebook 5](05_exchange.ipynb), with $A$ for "the rest". Integrating the
-# column out of the *prior* gives $p(A \mid G) \propto h(A)\, m(S; K, D) / I_G$, by a factor that is
-# the same for all $S$. Draw $K^0$ from the prior of $\tilde G$, and let the move hand its $A^0$
-# over to $G$. That multiplies the ratio by
+# The constants go as in [notebook 5](05_exchange.ipynb), with $A$ in the place of $\Phi_{-f}$.
+# Integrating the column out of the *prior* gives $p(A \mid G) \propto h(A)\, m(S; K, D) / I_G$, by
+# a factor that is the same for all $S$. Draw $K^0$ from the prior of $\tilde G$, and let the move
+# hand its $A^0$ over to $G$. That multiplies the ratio by
 #
 # $$
 # \frac{p(A^0 \mid G)}{p(A^0 \mid \tilde G)}

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 12. How can an edge move when strong correlations hold it in place?
+# # 12. Triangle moves: how can an edge move when strong correlations hold it?
 #
 # Real tables often have columns that nearly repeat one another: a length and an area, or the prices
 # of two similar shares. A valid chain can then keep a doubtful edge in, or out, for a very long

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 14. Can a chain tell us more than its draws?
+# # 14. Rao–Blackwellisation: can a chain tell us more than its draws?
 #
 # So far an edge's probability has been the share of the draws that hold it. An edge that is never
 # drawn then gets the probability 0 and the Bayes factor 0, though the run may just have been too

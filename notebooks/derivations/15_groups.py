@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 15. Can edges that make sense only together move together?
+# # 15. Moves for several nodes: can edges that need each other change at once?
 #
 # Real tables hold near copies: the radius and the area of a tumour, or two shares in one company.
 # If the small difference within one such pair is correlated with that within another, the graph

@@ -1,5 +1,6 @@
 """Writing a file so that a reader, or a crash, finds either the old one or the whole new one."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -24,6 +25,10 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
         temporary.replace(target)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(temporary)):  # as on a full disk
+            raise OSError(error.errno, error.strerror, str(target)) from error
+        raise
     finally:
         temporary.unlink(missing_ok=True)
 
@@ -73,6 +78,8 @@ def _create_beside(target: Path) -> Path:
             raise InputError(f"Cannot write {target}: it is not a regular file. Give a file name.")
         temporary.touch(exist_ok=False)
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):  # which is no fault of the path
+            raise OSError(error.errno, error.strerror, str(target)) from error
         raise InputError(
             f"Cannot write {target}: {error.strerror}. "
             "Choose a folder that exists and that you may write to."

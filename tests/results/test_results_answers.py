@@ -2,6 +2,8 @@
 
 import csv
 import pickle
+import re
+from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
@@ -145,6 +147,22 @@ def test_networkx_and_graphml(fdr, tmp_path):
         assert graph.nodes["café"]["strength"] == posterior.strength().loc["café", "strength"]
 
 
+def test_graphml_declares_each_key_once_and_spells_values_as_xml_does(tmp_path):
+    small_posterior().write_graphml(tmp_path / "graph.graphml")
+    root = ElementTree.parse(tmp_path / "graph.graphml").getroot()
+    keys = {key.get("id"): key for key in root.findall("{*}key")}
+    assert len(keys) == len(root.findall("{*}key"))
+    spellings = {"boolean": "true|false", "double": r"-?[\d.]+(e[-+]\d+)?"}
+    for kind in ("node", "edge"):
+        values = root.findall(f"{{*}}graph/{{*}}{kind}/{{*}}data")
+        assert {"lower", "upper"} < {keys[data.get("key")].get("attr.name") for data in values}
+        for data in values:
+            key = keys[data.get("key")]
+            assert key.get("for") == kind
+            assert re.fullmatch(spellings[key.get("attr.type")], data.text)
+    assert keys["rough_factor"].get("attr.type") == "boolean"
+
+
 def test_edges_csv_is_the_summary(posterior, tmp_path):
     posterior.write_edges(tmp_path / "edges.csv")
     assert (tmp_path / "edges.csv").read_bytes().startswith(b"source,target,probability,mcse,")
@@ -161,10 +179,10 @@ def test_no_name_becomes_a_formula(tmp_path):
 
 
 def test_control_characters_reach_no_file_or_terminal(tmp_path):
-    posterior = small_posterior(["\x1b[31m", "a\x00", "\udc80"])
+    posterior = small_posterior(["\x1b[31m", "a\x00", "\ufffe"])
     posterior.write_graphml(tmp_path / "graph.graphml")
     posterior.write_edges(tmp_path / "edges.csv")
-    spelled = [r"\x1b[31m", r"a\x00", r"\udc80"]
+    spelled = [r"\x1b[31m", r"a\x00", r"\ufffe"]
     assert list(nx.read_graphml(tmp_path / "graph.graphml")) == spelled
     assert list(pd.read_csv(tmp_path / "edges.csv")["target"].unique()) == spelled[1:]
     assert repr(posterior).replace("\n", "").isprintable()

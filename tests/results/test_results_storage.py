@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import h5netcdf
@@ -23,8 +25,8 @@ VERSION_1 = STORED / "posterior-v1.nc"
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: small_posterior([*HOSTILE_NAMES, "a\x00\udc80"], settings={"seed": 2**127 + 1}),
-        lambda: posterior_of(chain_draws(0, np.zeros(1), draws=1, chains=1), source=None),
+        lambda: small_posterior([*HOSTILE_NAMES, "a\x00"], settings={"seed": 2**127 + 1}),
+        lambda: posterior_of(chain_draws(0, np.zeros(1), draws=1, chains=1), source="\udc80"),
     ],
     ids=["hostile names and a long seed", "one draw with no edge"],
 )
@@ -156,13 +158,33 @@ def test_foreign_files_are_refused(tmp_path):
             load(path)
 
 
-def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
-    def disk_full(path):
-        raise OSError("No space left on device")
+FULL_DISK = """
+import resource, sys, wwa
+from pathlib import Path
+from wwa_tools.cli import main
 
-    path = tmp_path / "posterior.nc"
-    path.write_bytes(b"old")
-    monkeypatch.setattr(storage, "_seal", disk_full)
-    with pytest.raises((OSError, InputError), match="No space"):
-        small_posterior().save(path)
+stored, folder = map(Path, sys.argv[1:])
+posterior, comparison = (wwa.load(stored / f"{name}-v3.nc") for name in ("posterior", "comparison"))
+writers = [posterior.save, posterior.write_edges, posterior.write_graphml, comparison.save]
+writers += [comparison.write_edges, posterior.write_picture]
+import matplotlib.figure  # which may write a cache
+resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20))
+for write in writers:
+    try:
+        write(folder / "old.svg")
+    except OSError as error:
+        print(error)
+sys.exit(main(["imputed", str(stored / "posterior-v3.nc"), "--out", str(folder / "new.csv")]))
+"""
+
+
+def test_a_full_disk_is_an_error_that_leaves_the_old_file(tmp_path):
+    pytest.importorskip("resource")
+    old = tmp_path.resolve() / "old.svg"
+    old.write_bytes(b"old")
+    command = [sys.executable, "-B", "-c", FULL_DISK, STORED, tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.stdout.splitlines() == [f"[Errno 27] File too large: '{old}'"] * 6
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert "wwa: error: [Errno 27] File too large" in done.stderr
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]

@@ -6,7 +6,8 @@ import dataclasses
 import json
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
@@ -76,16 +77,29 @@ def to_networkx(run: Run, fdr: float | None) -> nx.Graph:
 
 
 def write_graphml(run: Run, path: str | os.PathLike[str], fdr: float | None) -> None:
-    """Write the selected graph as GraphML."""
-    import networkx as nx
-
+    """Write the selected graph as GraphML. That of networkx repeats keys, and spells "True"."""
     graph = to_networkx(dataclasses.replace(run, names=list(map(writable, run.names))), fdr)
-    # Readers written in Java reject Python's spelling of infinity and NaN.
-    for _, _, attributes in graph.edges(data=True):
-        for name in [name for name, value in attributes.items() if not np.isfinite(value)]:
-            del attributes[name]
-    with atomic_path(path) as temporary, open(temporary, "wb") as file:
-        nx.write_graphml_xml(graph, file, named_key_ids=True)
+    root = Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
+    body, keys = Element("graph", edgedefault="undirected"), {}
+
+    def add(kind: str, identity: dict[str, str], attributes: dict[str, Any]) -> None:
+        element = SubElement(body, kind, identity)
+        for name, value in attributes.items():
+            if not np.isfinite(value):  # which readers spell in different ways
+                continue
+            key = f"strength_{name}" if kind == "node" and name in ("lower", "upper") else name
+            form = "boolean" if isinstance(value, bool) else "double"
+            keys[key] = {"id": key, "for": kind, "attr.name": name, "attr.type": form}
+            SubElement(element, "data", key=key).text = json.dumps(value)
+
+    for node, attributes in graph.nodes(data=True):
+        add("node", {"id": node}, attributes)
+    for source, target, attributes in graph.edges(data=True):
+        add("edge", {"source": source, "target": target}, attributes)
+    root.extend([*(Element("key", key) for key in keys.values()), body])
+    indent(root)
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(tostring(root, "utf-8", xml_declaration=True))
 
 
 def to_datatree(run: Run) -> xr.DataTree:

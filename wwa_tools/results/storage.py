@@ -6,6 +6,7 @@ bytes or return wrong numbers. Other netCDF readers ignore it.
 
 import dataclasses
 import hashlib
+import io
 import json
 import os
 from collections.abc import Callable
@@ -59,20 +60,23 @@ def save(result: Run | Compared, path: str | os.PathLike[str]) -> None:
 
     kind = "run" if isinstance(result, Run) else "comparison"
     description = json.dumps({kind: _described(result, address)}, default=_plain)
-    with atomic_path(path) as temporary:
-        with h5netcdf.File(temporary, "w") as file:
-            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, run=description)
-            for name, place, dimensions, values in contents:
-                group = file[place] if place in file else file.create_group(place)
-                for dimension, size in zip(dimensions, values.shape, strict=True):
-                    if dimension not in group.dimensions:
-                        group.dimensions[dimension] = size
-                packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-                # Draws of real numbers hardly shrink, and take most of the time.
-                packs = values.size > 1000 and place != "further"
-                packs &= name not in ("diagonals", "partial_values")
-                group.create_variable(name, dimensions, data=values, **(packing if packs else {}))
-        _seal(temporary)
+    # In memory first, because the HDF5 library crashes the process after a write that fails.
+    image = io.BytesIO()
+    with h5netcdf.File(image, "w") as file:
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, run=description)
+        for name, place, dimensions, values in contents:
+            group = file[place] if place in file else file.create_group(place)
+            for dimension, size in zip(dimensions, values.shape, strict=True):
+                if dimension not in group.dimensions:
+                    group.dimensions[dimension] = size
+            packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+            # Draws of real numbers hardly shrink, and take most of the time.
+            packs = values.size > 1000 and place != "further"
+            packs &= name not in ("diagonals", "partial_values")
+            group.create_variable(name, dimensions, data=values, **(packing if packs else {}))
+    with atomic_path(path) as temporary, temporary.open("wb") as out:
+        out.write(image.getbuffer())
+        out.write(_SEAL + hashlib.sha256(image.getbuffer()).hexdigest().encode())
 
 
 def _described(value: Any, address: Callable[[NDArray], str]) -> Any:
@@ -120,13 +124,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.tolist()
     raise TypeError(f"A result file cannot hold a {type(value).__name__}.")
-
-
-def _seal(path: Path) -> None:
-    """Append the checksum."""
-    checksum = _checksum(path, path.stat().st_size)
-    with path.open("ab") as file:
-        file.write(_SEAL + checksum)
 
 
 def _checksum(path: Path, size: int) -> bytes:

@@ -63,6 +63,16 @@ def test_densities_are_those_of_the_multivariate_t(complete):
     assert complete.score(rows, draws=4000) == found.mean()
 
 
+def test_the_covariance_is_the_mean_of_the_inverse_wishart(complete):
+    _, shape, df = student(spread=1)
+    sd = table(N, 0).std().to_numpy()
+    expected = shape * df / (df - 2) / np.outer(sd, sd)
+    error = stats.sem(complete.apply(np.linalg.inv))
+    assert list(complete.covariance.index) == list(complete.covariance.columns) == NAMES
+    assert (abs(complete.covariance - expected) < 4 * error).all(axis=None)
+    assert (abs(np.linalg.inv(complete.precision) - expected) > 8 * error).all()
+
+
 def test_holes_have_the_moments_of_the_conditional_t(complete):
     rows, (mean, shape, df) = holed(8, 2), student()
     found = complete.imputed(rows, draws=4000)

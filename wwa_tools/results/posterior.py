@@ -16,7 +16,7 @@ from wwa_tools.results import export, storage
 from wwa_tools.results.diagnostics import misfit
 from wwa_tools.results.diagnostics.measures import Diagnostics, diagnose, exact_share
 from wwa_tools.results.diagnostics.verdict import Verdict, judge
-from wwa_tools.results.estimates import answers, coefficients, prediction, structure
+from wwa_tools.results.estimates import answers, coefficients, hidden, laws, prediction, structure
 from wwa_tools.results.estimates.precisions import precisions
 from wwa_tools.results.pictures.nodes import read_groups
 from wwa_tools.results.report import overview
@@ -86,6 +86,19 @@ class Posterior:
         """Posterior mean of K, for the transformed data."""
         return self._matrix(self._run.precision, self._run.precision_diagonal)
 
+    @cached_property
+    def _covariance(self) -> NDArray:
+        return laws.covariance(self._run, 1000)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Posterior mean of Σ, for the transformed data, from up to 1,000 stored draws.
+
+        It is larger than the inverse of ``precision``. Hidden factors and heavy tails count towards
+        it; what covariates, subjects and lags explain does not.
+        """
+        return pd.DataFrame(self._covariance, self._run.names, self._run.names, copy=True)
+
     @property
     def partial_correlations(self) -> pd.DataFrame:
         """Posterior mean of −K_ij / √(K_ii K_jj), with 1 on the diagonal."""
@@ -150,10 +163,11 @@ class Posterior:
 
     @property
     def learned(self) -> dict[str, Any]:
-        """Posterior means of what the prior has learned; empty if it was fixed.
+        """What the fit has learned beside the network; empty under the default model and prior.
 
-        "rate" is a Series of each D_jj over its column's variance, and "edge_prior" the common
-        probability of an edge.
+        "rate" is a Series of each D_jj over its column's variance, "edge_prior" the common
+        probability of an edge, and "factor_share" a Series of each hidden factor's share of the
+        variance: all posterior means. "nu" is the posterior median of the degrees of freedom.
         """
         return answers.learned(self._run)
 
@@ -239,6 +253,21 @@ class Posterior:
         deviation of a latent residual.
         """
         return coefficients.table(self._run, level)
+
+    def loadings(self) -> pd.DataFrame:
+        """Under ``factors``, the correlation of each variable (a row) with each factor (a column).
+
+        The factors are turned to their principal axes, the largest first, and each has loadings
+        whose sum is positive. ``learned["factor_share"]`` has their shares of the variance.
+        """
+        return hidden.loadings(self._run)
+
+    def row_weights(self) -> pd.Series:
+        """Under ``tails="student"``, each row's weight: about 1 on average, and small for outliers.
+
+        The index is the DataFrame's, or a file's row names, or else counts the rows from 0.
+        """
+        return hidden.row_weights(self._run)
 
     def median_graph(self) -> pd.DataFrame:
         """Adjacency matrix of the edges whose probability is above one half."""

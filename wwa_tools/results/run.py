@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -40,6 +41,8 @@ class Settings:
     covariates: list[str] = field(default_factory=list)
     subject: str | None = None
     lags: int = 0
+    tails: str = "normal"
+    factors: int = 0
     model: list[str] = field(default_factory=list)  # the classes of the user's own models
     forced: list[list[str]] = field(default_factory=list)
     forbidden: list[list[str]] = field(default_factory=list)
@@ -96,6 +99,31 @@ class Design:
 
 
 @dataclass(frozen=True)
+class RowLabels:
+    """An index of pandas, in a form that JSON holds."""
+
+    # One entry for each level of the index.
+    values: list[list[Any]]
+    names: list[str | None]
+    dtypes: list[str]  # empty unless the labels are dates
+
+    @classmethod
+    def of(cls, index: pd.Index) -> RowLabels:
+        """Labels that are no numbers become text, from which dates come back."""
+        levels = [index.get_level_values(k) for k in range(index.nlevels)]
+        values = [[x if isinstance(x, int | float) else str(x) for x in level] for level in levels]
+        names = [None if name is None else str(name) for name in index.names]
+        dated = pd.DatetimeIndex | pd.PeriodIndex
+        return cls(values, names, [str(x.dtype) if isinstance(x, dated) else "" for x in levels])
+
+    def index(self) -> pd.Index:
+        """Undo `of`."""
+        parts = zip(self.values, self.names, self.dtypes, strict=True)
+        levels = [pd.Index(values, dtype or None, name=name) for values, name, dtype in parts]
+        return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+
+
+@dataclass(frozen=True)
 class TimeLimit:
     """How a run met its time limit."""
 
@@ -111,6 +139,10 @@ class Unknown:
     draws: NDArray  # (chain, thinned draw, ...); empty if the model keeps only the mean
     stride: int
 
+    def at(self, chain: int, draw: int) -> NDArray:
+        """Its value in a draw whose number is a multiple of the stride."""
+        return self.draws[chain, draw // self.stride]
+
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
@@ -123,6 +155,10 @@ class Unknowns:
     spread: Unknown | None = None  # under the copula: a latent column's over its residual's
     holes: Unknown | None = None  # (2, hole): each empty cell and its square
     rate: Unknown | None = None
+    nu: Unknown | None = None  # the degrees of freedom of Student's t
+    weights: Unknown | None = None  # one for each row that the model explains
+    loadings: Unknown | None = None  # (factor, node)
+    factor_share: Unknown | None = None  # of the standardised variance, the largest first
     similarity: Unknown | None = None  # the correlation between two groups' edges
     others: dict[str, Unknown] = field(default_factory=dict)  # those of the user's own models
 
@@ -186,12 +222,23 @@ class Run:
     table: FittedTable | None = None  # files of format 1 lack it
     design: Design | None = None
     stopped: TimeLimit | None = None
+    weighted_rows: RowLabels | None = None
 
     @cached_property
     def ends(self) -> tuple[NDArray, NDArray]:
         """The two nodes of every pair."""
         first, second = np.triu_indices(len(self.names), 1)
         return first.astype(np.int32), second.astype(np.int32)
+
+    @property
+    def nu(self) -> Unknown | None:
+        """The degrees of freedom under heavy tails, and never a namesake in a user's model."""
+        return self.unknowns.nu if self.settings.tails == "student" else None
+
+    @property
+    def loadings(self) -> Unknown | None:
+        """The same for the loadings of hidden factors."""
+        return self.unknowns.loadings if self.settings.factors else None
 
     @property
     def partial_draws(self) -> sparse.csr_array:

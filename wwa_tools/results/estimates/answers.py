@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from wwa.errors import InputError
+from wwa_tools.results.estimates.hidden import factor_names
 from wwa_tools.results.run import Run
 
 PAIRS_AT_ONCE = 512
@@ -41,13 +42,17 @@ def rough_factors(run: Run) -> NDArray:
 
 
 def learned(run: Run) -> dict[str, Any]:
-    """Posterior means of the rate and of the probability of an edge, where they were learned."""
+    """The rate, the probability of an edge, ν and the factors' shares, where they were learned."""
     found: dict[str, Any] = {}
     if run.unknowns.rate and run.settings.rate == "learned":
         found["rate"] = pd.Series(run.unknowns.rate.mean, list(run.names), name="rate", copy=True)
     if run.settings.edge_prior == "learned":
         free = run.frequency[(run.prior > 0) & (run.prior < 1)]
         found["edge_prior"] = float((1 + free.sum()) / (2 + len(free)))
+    if run.nu:
+        found["nu"] = float(np.median(run.nu.draws))
+    if run.loadings and (shares := run.unknowns.factor_share):
+        found["factor_share"] = pd.Series(shares.mean, factor_names(run), name="share", copy=True)
     return found
 
 

@@ -1,5 +1,6 @@
 """The stored draws of K, rebuilt one at a time so that memory does not grow with their number."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,10 +12,13 @@ from wwa.errors import InputError
 from wwa_tools.results.run import Run
 
 
-def places(run: Run, most: int) -> list[tuple[int, int]]:
-    """Up to ``most`` stored (chain, draw), evenly spaced along the chains laid end to end."""
+def places(run: Run, most: int, stride: int = 1) -> list[tuple[int, int]]:
+    """Up to ``most`` stored (chain, draw), evenly spaced along the chains laid end to end.
+
+    Their numbers are multiples of ``stride``, a power of two.
+    """
     chains, draws = run.n_edges.shape
-    kept = range(0, draws, max(run.diagonal_stride, run.partial_stride))
+    kept = range(0, draws, max(run.diagonal_stride, run.partial_stride, stride))
     count = min(check_count("draws (--draws)", most, 1), chains * len(kept))
     chosen = (2 * np.arange(count) + 1) * chains * len(kept) // (2 * count)
     return [(k // len(kept), kept[k % len(kept)]) for k in chosen]
@@ -22,15 +26,19 @@ def places(run: Run, most: int) -> list[tuple[int, int]]:
 
 def precisions(run: Run, most: int) -> Iterator[NDArray]:
     """K at those places."""
-    lengths = -(-np.array(run.draws) // run.partial_stride)
-    for chain, draw in places(run, most):
-        row = lengths[:chain].sum() + draw // run.partial_stride
-        entries = slice(*run.partial_offsets[row : row + 2])
-        i, j = (end[run.partial_pairs[entries]] for end in run.ends)
-        diagonal = run.diagonals[chain, draw // run.diagonal_stride]
-        K = np.diag(diagonal)
-        K[i, j] = K[j, i] = -run.partial_values[entries] * np.sqrt(diagonal[i] * diagonal[j])
-        yield K
+    return (precision_at(run, chain, draw) for chain, draw in places(run, most))
+
+
+def precision_at(run: Run, chain: int, draw: int) -> NDArray:
+    """K at one of them."""
+    earlier = sum(math.ceil(draws / run.partial_stride) for draws in run.draws[:chain])
+    row = earlier + draw // run.partial_stride
+    entries = slice(*run.partial_offsets[row : row + 2])
+    i, j = (end[run.partial_pairs[entries]] for end in run.ends)
+    diagonal = run.diagonals[chain, draw // run.diagonal_stride]
+    K = np.diag(diagonal)
+    K[i, j] = K[j, i] = -run.partial_values[entries] * np.sqrt(diagonal[i] * diagonal[j])
+    return K
 
 
 def root(K: NDArray) -> NDArray:

@@ -7,7 +7,7 @@ import pytest
 import wwa
 from support.datasets import ROOT
 from support.evidence import LIMIT, Estimate, chain_average
-from wwa.models import CopulaRegression, copula, regression
+from wwa.models import CopulaRegression, copula, rows
 from wwa_tools.cli import main
 from wwa_tools.results.estimates.means import row_means
 from wwa_tools.tables.prepare import prepare
@@ -121,12 +121,12 @@ def test_lags_with_missing_cells_agree_with_importance_sampling(weighted_prior):
 
 
 def test_imputing_without_the_later_rows_fails(weighted_prior, monkeypatch):
-    impute = regression.impute_cells
+    impute = rows.impute_cells
 
     def myopic(imputed, holes, lines, *rest):
         impute(imputed, holes, np.where([True, False], lines, -1), *rest)
 
-    monkeypatch.setattr(regression, "impute_cells", myopic)
+    monkeypatch.setattr(rows, "impute_cells", myopic)
     assert short_distance(weighted_prior) > LIMIT
 
 

@@ -9,7 +9,7 @@ from support.datasets import ROOT
 from support.evidence import LIMIT, Estimate, chain_average
 from wwa.models import CopulaRegression, copula, rows
 from wwa_tools.cli import main
-from wwa_tools.results.estimates.means import row_means
+from wwa_tools.results.estimates.rows import Rows
 from wwa_tools.tables.prepare import prepare
 from wwa_tools.tables.prepare.terms import earlier_rows
 
@@ -171,7 +171,8 @@ def test_coefficients_and_means_are_in_original_units(missing, tmp_path):
     assert (found.lower[truth > 0] > truth[truth > 0] / 3).all()
     assert list(found.index[found.probability > 0.9]) == [("a", "b", 1)]
     run = posterior._run
-    means = run.table.location + run.table.scale * row_means(run, table, 50)
+    drawn = [means for _, means, _ in Rows(run, table).residuals(50)]
+    means = run.table.location + run.table.scale * np.array(drawn)
     spread = (table[list("abc")] - means.mean(axis=0)).std()
     assert np.allclose(spread, [1, 10, 1], rtol=0.2)
 

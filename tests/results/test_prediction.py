@@ -189,6 +189,22 @@ def test_covariates_give_the_t_law_of_a_regression():
     assert posterior.score(data[N:]) > posterior.score(data[N:].assign(x=-x[N:])) + 1
 
 
+def test_a_forecast_widens_with_each_step():
+    y = np.random.default_rng(10).standard_normal((2000, 2))
+    for t in range(1, len(y)):
+        y[t] += 0.8 * y[t - 1]
+    posterior = fit(y, lags=1, draws=500, warmup=20)
+    effect = posterior.coefficients().estimate[0]
+    cells = posterior.imputed(np.array([[3, 0]] + [[np.nan] * 2] * 3))[::2]
+    steps, first = np.arange(1, 4), cells.sd.iloc[0]
+    np.testing.assert_allclose(cells["mean"], 3 * effect**steps, atol=4 * 3 / np.sqrt(2000))
+    # The lost lags' variance is that of 500 pairs of draws.
+    expected = np.cumsum(effect ** (2 * steps - 2))
+    np.testing.assert_allclose((cells.sd / first) ** 2, expected, rtol=4 * np.sqrt(2 / 500))
+    start = posterior.imputed(np.full((1, 2), np.nan))
+    np.testing.assert_allclose(start.sd**2, y.var(axis=0), rtol=4 * np.sqrt(2 / 500))
+
+
 def test_a_resumed_run_imputes_the_same(tmp_path):
     data = holed(40, 8, 0.1)
     fit(data, draws=7, checkpoint=tmp_path / "run.npz")

@@ -93,7 +93,8 @@ def test_files_of_version_2_give_the_answers_that_their_writer_gave():
     assert (list(diary.notes), diary.verdict) == (expected["notes"], expected["verdict"])
     assert sorted(diary.model_draws) == expected["unknowns"]
     assert diary.learned["rate"].tolist() == pytest.approx(expected["rate"])
-    assert diary.score(rows) == pytest.approx(expected["score"])
+    known = slice(1, 3)  # the rows whose lags are there
+    assert list(diary.log_densities(rows)[known]) == pytest.approx(expected["log_densities"][known])
     assert_table(diary.predict(rows), expected["predict"])
     for name in ("summary", "coefficients", "imputed"):
         assert_table(getattr(diary, name)(), expected[name])

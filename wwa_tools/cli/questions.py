@@ -51,6 +51,7 @@ def answer(flags: Namespace) -> None:
     import pandas as pd
 
     from wwa_tools.results import export, load
+    from wwa_tools.results.estimates.prediction import predict
 
     options = {name: value for name, value in vars(flags).items() if value is not None}
     path, question, out = options.pop("posterior"), options.pop("question"), options.pop("out", "")
@@ -64,6 +65,11 @@ def answer(flags: Namespace) -> None:
             raise InputError(
                 f"{path} holds {'no' if None in groups else 'several'} groups. {cure}."
             )
+        if question == "predict":
+            filled = predict(
+                posterior._run, flags.rows, options.get("draws", 1000), as_written=True
+            )
+            return export.write_table(filled, out or None, export.passed_on)
         table = getattr(posterior, question)(**options)
     if question == "score":
         table = pd.DataFrame({"score": [table]})

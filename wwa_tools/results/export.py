@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 import json
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MOST_DENSE_VALUES = 8_000_000
+# Signs and numbers in any notation, which call no function and name no other cell.
+_HARMLESS = re.compile(r"(?:[-+\d .,:/%()'’\u00a0\u202f$€£¥]|(?<=[\d.])e(?=[-+\d])|inf)*", re.I)
 
 
 def write_edges(run: Run, unsettled: np.ndarray, path: str | os.PathLike[str]) -> None:
@@ -36,20 +39,26 @@ def write_layout(layout: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     write_csv(layout.rename(index=cell).reset_index(), list(layout.index), path)
 
 
-def write_table(table: pd.DataFrame, path: str | os.PathLike[str] | None) -> None:
-    """Write or print any table as CSV, with its text kept as text and an index of names first."""
+def write_table(
+    table: pd.DataFrame, path: str | os.PathLike[str] | None, guard: Callable[[str], str] = cell
+) -> None:
+    """Write or print any table as CSV, with an index of names first. `guard` keeps text as text."""
     if table.index.dtype.kind not in "iu":
         table = table.reset_index(names="variable")
-    words = table.select_dtypes(exclude=["number", "bool"])
-    texts = {text: cell(text) for c in words for text in words[c].unique() if isinstance(text, str)}
-    table = table.copy()
-    for name in words:
-        table[name] = [texts.get(value, value) for value in words[name]]
-    table = table.rename(columns=cell)
+    table, texts = table.rename(columns=cell), set()
+    for k, (_, column) in enumerate(table.items()):
+        if column.dtype.kind == "O":
+            table.isetitem(k, [guard(x) if isinstance(x, str) else x for x in column])
+            texts |= {x for x in column if isinstance(x, str)}
     if path is None:
         print(table.to_csv(index=False, lineterminator="\n"), end="")
     else:
         write_csv(table, [*texts, *table.columns], path)
+
+
+def passed_on(text: str) -> str:
+    """A cell of the user's own table: as it was, unless a spreadsheet could run it."""
+    return text if _HARMLESS.fullmatch(text) else cell(text)
 
 
 def write_csv(table: pd.DataFrame, names: Sequence[str], path: str | os.PathLike[str]) -> None:

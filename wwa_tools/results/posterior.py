@@ -223,7 +223,8 @@ class Posterior:
     def predict(self, rows: Any, *, draws: int = 1000) -> pd.DataFrame:
         """``rows`` with predictive means in its empty cells, in original units.
 
-        ``rows`` is a DataFrame, an array or a file with the fitted columns.
+        ``rows`` is a DataFrame, an array or a file with the fitted columns. Every row comes
+        back, and so does every column that is no node, as it was.
         """
         return prediction.predict(self._run, rows, draws)
 
@@ -237,12 +238,12 @@ class Posterior:
         return prediction.new_holes(self._run, rows, level, draws)
 
     def log_densities(self, rows: Any, *, draws: int = 1000) -> pd.Series:
-        """The log predictive density of each row's observed cells, in original units."""
+        """The log predictive density of each row's observed cells, in original units; else NaN."""
         return prediction.log_densities(self._run, rows, draws)
 
     def score(self, rows: Any, *, draws: int = 1000) -> float:
-        """The mean of ``log_densities``. On rows that were not fitted, higher is better."""
-        return float(prediction.log_densities(self._run, rows, draws).mean())
+        """The mean of ``log_densities``, in which an empty row does not count. Higher is better."""
+        return prediction.score(prediction.log_densities(self._run, rows, draws))
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each effect of a covariate or a lag on a variable, in original units.

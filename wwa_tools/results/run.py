@@ -63,6 +63,7 @@ class FittedTable:
     marginals: NDArray | None = None  # under "rank" and "copula"; location and scale are then idle
     from_matrix: bool = False  # whether only covariances were given
     holes: NDArray | None = None  # (hole, 2): the row and the node of each empty cell
+    ranges: dict[str, list[float]] = field(default_factory=dict)  # of the nodes and the covariates
 
     @classmethod
     def of(cls, table: Prepared) -> FittedTable:

@@ -50,13 +50,13 @@ class Diagnostics:
 
 def diagnose(run: Run) -> Diagnostics:
     """Compute the diagnostics of a run."""
-    mcse, rhat, ess = map(float, _judge(run.n_edges[None])[0])
+    mcse, rhat, ess = map(float, judge_draws(run.n_edges[None])[0])
     time = run.n_edges.size / ess
     seconds = sum(run.cpu_seconds) / sum(run.draws)
     traces = run.diagonals.transpose(2, 0, 1)
     starts = range(0, len(traces), NODES_AT_ONCE)
     diagonal = pd.DataFrame(
-        np.concatenate([_judge(traces[start : start + NODES_AT_ONCE]) for start in starts]),
+        np.concatenate([judge_draws(traces[start : start + NODES_AT_ONCE]) for start in starts]),
         index=list(run.names),
         columns=["mcse", "rhat", "ess"],
     )
@@ -85,7 +85,7 @@ def exact_share(run: Run) -> float:
     return exact / (exact + approximate) if approximate else 1.0
 
 
-def _judge(draws: NDArray) -> NDArray:
+def judge_draws(draws: NDArray) -> NDArray:
     """MCSE, R̂ and ESS, a row for each quantity of a (quantity, chain, draw) array."""
     if draws.shape[2] < mixing.FEWEST_DRAWS or not np.isfinite(draws).all():
         return np.full((len(draws), 3), np.nan)

@@ -3,6 +3,7 @@
 In a Gaussian row, r = (Ky)_j is normal and independent of the other variables. Each draw of K
 completes the table and simulates another. A variable's statistic is set against the largest among
 the simulated variables, so that the chance of a false alarm does not grow with their number.
+Under heavy tails or factors, the simulated rows have those too.
 """
 
 from itertools import compress
@@ -13,11 +14,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wwa.errors import InputError
+from wwa_tools.results.estimates.laws import Law, law_places
 from wwa_tools.results.estimates.precisions import inverse_root
 from wwa_tools.results.estimates.rows import Rows
 from wwa_tools.results.run import Run
+from wwa_tools.tables.prepare import Prepared
 from wwa_tools.tables.prepare.terms import earlier_rows
-from wwa_tools.text import listed
+from wwa_tools.text import counted, listed
 
 ALARM, FEWEST_ROWS, FEWEST_DRAWS = 0.01, 10, 100
 
@@ -31,29 +34,40 @@ def require_gaussian(transform: str) -> None:
         )
 
 
+def require_checkable(table: Prepared, lags: int, draws: int | None) -> None:
+    """Refuse before sampling what `check` would refuse after it. `draws` is of all chains."""
+    require_gaussian(table.transform)
+    if table.cells is None:
+        raise InputError("--check needs the observations, not a matrix. Leave it out.")
+    _explained(np.isnan(table.cells), earlier_rows(np.asarray(table.series), lags))
+    if draws is not None:
+        _require_draws(draws)
+
+
+def _require_draws(draws: int) -> None:
+    if draws < FEWEST_DRAWS:
+        raise InputError(
+            f"The check needs {FEWEST_DRAWS} draws, not {draws}. Raise draws (--draws), that of "
+            "the fit if it has too few."
+        )
+
+
 def check(run: Run, given: Any, draws: int) -> pd.DataFrame:
     """A row for each variable."""
     require_gaussian(run.settings.transform)
     rows, rng, found = Rows(run, given), np.random.default_rng(0), []
-    explained = _explained(rows)
-    if (count := len(explained)) < FEWEST_ROWS:
-        raise InputError(f"The check needs {FEWEST_ROWS} rows or more, and can use {count}.")
+    explained = _explained(rows.holes, rows.lines)
     seen = np.ma.masked_invalid(rows.cells)
     if flat := list(compress(run.names, (seen.ptp(0) == 0) & (seen.count(0) > 1))):
         raise InputError(f"The check needs rows in which {listed(flat)} varies. Give more rows.")
+    _require_draws(len(law_places(run, draws)))
     bends = np.zeros((len(run.names),) * 2)
-    for K, _, y in rows.residuals(draws):
-        replica = rng.standard_normal(y.shape) @ inverse_root(K).T
-        # Moving a simulated row to the observed cells draws the holes from their conditional law.
-        pull = np.where(rows.holes, 0, y - replica) @ K
-        for i, M in rows.batches:
-            y[i, M] = replica[i, M] - np.linalg.solve(K[M, M.mT], pull[i, M])
-        kurtosis, bend = _statistics(y[explained], K)
-        limits = [values.max() for values in _statistics(replica[explained], K)]
+    for law, _, y in rows.residuals(draws):
+        completed, replica = _two_tables(rows, law, y, rng)
+        kurtosis, bend = _statistics(completed[explained], law.K)
+        limits = [values.max() for values in _statistics(replica[explained], law.K)]
         found.append([kurtosis, kurtosis <= limits[0], bend.max(axis=0) <= limits[1]])
-        bends += bend / draws
-    if len(found) < FEWEST_DRAWS:
-        raise InputError(f"The check needs {FEWEST_DRAWS} draws, not {len(found)}. Raise draws.")
+        bends += bend
     kurtosis, tails, curve = np.mean(found, axis=0)
     columns = {
         "kurtosis": kurtosis,
@@ -66,10 +80,55 @@ def check(run: Run, given: Any, draws: int) -> pd.DataFrame:
     return pd.DataFrame(columns, list(run.names))
 
 
-def _explained(rows: Rows) -> NDArray:
-    """The rows whose lags are all known. The residuals of the others are wider."""
-    sources = earlier_rows(rows.series, rows.run.settings.lags)
-    return np.flatnonzero(np.append(~rows.holes.any(axis=1), False)[sources[:, 1:]].all(axis=1))
+def alarms(check: pd.DataFrame, run: Run) -> list[str]:
+    """What a table of `check` found, with a cure that this fit has yet to try."""
+    cures = [] if run.nu else ['tails="student" (--tails student)']
+    if run.settings.transform != "rank":
+        cures.append('transform="rank" (--transform rank)')
+    found = []
+
+    def fails(column: str) -> str:
+        names = list(check.index[check[column]])
+        share = f"{len(names):,} of {counted(len(check), 'variable')}"
+        return f"The model fails its check at {share} ({listed(names)})"
+
+    if check["heavy_tails"].any():
+        cure = f", or fit with {' or '.join(cures)}" if cures else ""
+        found.append(
+            f"{fails('heavy_tails')}: their tails are too heavy, which can make false edges. Look "
+            f"for outliers and for groups among the rows{cure}."
+        )
+    if check["curved"].any():
+        found.append(
+            f"{fails('curved')}: they depend on another in a curved way, which edges may miss. "
+            "Transform them, or give what separates the rows as a covariate (--covariates)."
+        )
+    return found
+
+
+def _two_tables(
+    rows: Rows, law: Law, y: NDArray, rng: np.random.Generator
+) -> tuple[NDArray, NDArray]:
+    """The residuals y with their holes drawn, and a table that is simulated from the law."""
+    normal = rng.standard_normal(y.shape) @ inverse_root(law.K).T
+    filled, squares = rows.conditional(law.K, y)
+    # What a normal row has in the holes, beyond its own conditional mean, is the noise to add.
+    noise = normal - rows.conditional(law.K, np.where(rows.holes, 0, normal))[0]
+    weights = law.draw_weights(squares, rows.seen, rng)
+    fresh = law.draw_weights(np.zeros(len(y)), np.zeros(len(y)), rng)
+    return filled + noise / np.sqrt(weights)[:, None], normal / np.sqrt(fresh)[:, None]
+
+
+def _explained(holes: NDArray, lines: NDArray) -> NDArray:
+    """The rows that are not empty, and whose lags are all known. Refuse if they are too few."""
+    complete = np.append(~holes.any(axis=1), False)
+    usable = complete[lines[:, 1:]].all(axis=1) & ~holes[lines[:, 0]].all(axis=1)
+    if usable.sum() < FEWEST_ROWS:
+        raise InputError(
+            f"The check needs {FEWEST_ROWS} rows or more, and can use {usable.sum()}. Give more "
+            "rows, or leave out the check (--check)."
+        )
+    return lines[usable, 0]
 
 
 def _statistics(y: NDArray, K: NDArray) -> tuple[NDArray, NDArray]:

@@ -9,7 +9,7 @@ from scipy import special
 
 from wwa_tools.results.diagnostics import advice
 from wwa_tools.results.diagnostics.advice import AMPLE_ESS, HIGHEST_EDGE_MCSE, LOWEST_ESS
-from wwa_tools.results.diagnostics.measures import Diagnostics
+from wwa_tools.results.diagnostics.measures import Diagnostics, judge_draws
 from wwa_tools.results.estimates.coefficients import inclusion
 from wwa_tools.results.run import Run
 from wwa_tools.text import counted, listed, one_line
@@ -54,6 +54,7 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
         + _slow_edges(run)
         + _slow_lags(run)
         + _slow_precision(run, diagnostics)
+        + _slow_hidden(run)
     ):
         unsettled = run.mcse > advice.error_limit(run)
         cure = advice.more_time(run, needed) or advice.cure(run, diagnostics)
@@ -152,6 +153,21 @@ def _slow_precision(run: Run, diagnostics: Diagnostics) -> list[str]:
         f"The precision matrix mixes slowly at {counted(len(slow), 'variable')} "
         f"({listed(list(slow.index))}): at worst, {shortfall}."
     ]
+
+
+def _slow_hidden(run: Run) -> list[str]:
+    """Judge ν by its reciprocal, on which the law depends, and the factors by their shares."""
+    traces = {}
+    if run.nu:
+        traces["The degrees of freedom have"] = 1 / run.nu.draws
+    if run.loadings and run.unknowns.factor_share:
+        traces["The factors' share of the variance has"] = run.unknowns.factor_share.draws.sum(2)
+    faults = []
+    for subject, draws in traces.items():
+        _, rhat, ess = judge_draws(draws[None])[0]
+        if shortfall := _shortfall(rhat, HIGHEST_RHAT, ess):
+            faults.append(f"{subject} not settled: {shortfall}.")
+    return faults
 
 
 def _approval(run: Run, diagnostics: Diagnostics) -> list[str]:

@@ -3,82 +3,77 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
-from wwa.errors import InputError
-from wwa_tools.results.run import FittedTable, Run, Unknown
-from wwa_tools.tables.prepare.terms import earlier_rows, encode, labels
+from wwa_tools.results.estimates import laws
+from wwa_tools.results.run import Design, Run, Unknown
+from wwa_tools.tables.prepare.terms import encode, labels
 
-
-def side_columns(run: Run) -> list[str]:
-    """The columns beside the nodes that `row_means` needs: the covariates, then the subject."""
-    if run.design is None:
-        return []
-    return [*run.design.covariates, *filter(None, [run.design.subject])]
+DRAWS_FOR_LOST_LAGS = 50
 
 
-def row_means(run: Run, rows: pd.DataFrame, draws: int = 1000) -> NDArray:
-    """(draw, row, node), for `rows` from `read_rows` with `side_columns`. Exactly `draws` of them,
-    evenly spaced along the chains laid end to end, so that stored ones may repeat.
+def row_means(run: Run, values: NDArray, side: pd.DataFrame, lines: NDArray, draws: int) -> NDArray:
+    """(draw, row, node), from exactly `draws` evenly spaced draws, so that stored ones may repeat.
 
-    A subject that was not fitted gets the intercepts of a fitted one, another in each draw. With
-    lags, the rows are in time order and continue no fitted series. What precedes the first ones is
-    taken as their subject's average, and a missing lag as its own mean; their variance is ignored.
-
-    Under the copula the unit is the standard deviation of the residuals. With covariates a whole
-    latent column is then wider, by the factor ``run.unknowns.spread``.
+    The rows have the transformed `values`, and their covariates and subject in `side`. `lines` has
+    each row's number and those of its lags, or −1, with the earlier rows first. A subject that was
+    not fitted stands in for each fitted one in turn.
     """
-    p, rng, design = len(run.names), np.random.default_rng(0), run.design
-    intercepts, slopes, lagged = run.unknowns.mean, run.unknowns.slopes, run.unknowns.lagged
-    if intercepts is None:  # A complete table is centred, and its mean is N(0, Σ / n).
-        means: NDArray = np.zeros((draws, p))
-        if run.settings.transform in ("center", "standardize"):
-            Phi = np.linalg.cholesky(run.rows * run.square(run.precision, run.precision_diagonal)).T
-            means = np.linalg.solve(Phi, rng.standard_normal((p, draws))).T
-        return np.broadcast_to(means[:, None], (draws, len(rows), p))
-    stride = max(each.stride for each in (intercepts, slopes, lagged) if each)
+    design, unknowns = run.design, run.unknowns
+    assert unknowns.mean
+    stride = max(each.stride for each in (unknowns.mean, unknowns.slopes, unknowns.lagged) if each)
 
     def stored(unknown: Unknown) -> NDArray:
         kept = unknown.draws[:, :: stride // unknown.stride]
-        kept = kept.reshape(len(kept) * kept.shape[1], -1, p)
+        kept = kept.reshape(len(kept) * kept.shape[1], -1, len(run.names))
         return kept[(2 * np.arange(draws) + 1) * len(kept) // (2 * draws)]
 
-    member, subjects = np.zeros(len(rows), int), np.zeros((draws, 1), int)
+    subjects = np.zeros((draws, len(values)), int)
     if design and design.subject is not None:
-        member, found = pd.factorize(labels(rows[design.subject])[0])
-        known = pd.Index(design.subjects).get_indexer(found)
-        others = rng.integers(len(design.subjects), size=(draws, len(found)))
-        subjects = np.where(known < 0, others, known)
-    means = stored(intercepts)[np.arange(draws)[:, None], subjects[:, member]]
-    if design and slopes:
-        means += encode(rows, design.covariates) @ stored(slopes)
-    if design and lagged:
-        B, Y = stored(lagged), transformed(fitted_table(run), rows[run.names].to_numpy(float))
-        filled, averages = np.empty((len(rows) + 1, draws, p)), np.array(design.averages)
-        for t, *before in earlier_rows(member, design.lags):
-            filled[-1] = averages[subjects[:, member[t]]]
-            means[:, t] += (np.hstack(list(filled[before]))[:, None] @ B)[:, 0]
-            filled[t] = np.where(np.isnan(Y[t]), means[:, t], Y[t])
+        known = pd.Index(design.subjects).get_indexer(labels(side[design.subject])[0])
+        subjects = np.where(known < 0, np.arange(draws)[:, None] % len(design.subjects), known)
+    means = stored(unknowns.mean)[np.arange(draws)[:, None], subjects]
+    if design and unknowns.slopes:
+        means += encode(side, design.covariates) @ stored(unknowns.slopes)
+    if design and unknowns.lagged:
+        _add_lags(run, design, means, values, lines, subjects, stored(unknowns.lagged))
     return means
 
 
-def fitted_table(run: Run) -> FittedTable:
-    """Refuse a result that does not know its table."""
-    if run.table is None:
-        raise InputError(
-            "This result was stored without the units of its columns, which this needs. Fit the "
-            "table again, and use that result."
-        )
-    return run.table
+def _add_lags(
+    run: Run,
+    design: Design,
+    means: NDArray,
+    values: NDArray,
+    lines: NDArray,
+    subjects: NDArray,
+    B: NDArray,
+) -> None:
+    """Add what each row's lags predict. A lag that is not known is drawn, which widens a forecast.
+
+    An empty cell is drawn given the rest of its row. What precedes a series is drawn about its
+    subject's average, with each column's own variance.
+    """
+    draws, rows, p = means.shape
+    averages, filled, age = np.array(design.averages), np.empty((rows, draws, p)), {-1: 0}
+    starts = [design.sd * _noise(lag, draws, p) for lag in range(design.lags)]
+    needed = np.isnan(values).any(axis=1) & np.isin(np.arange(rows), lines[:, 1:])
+    K = np.linalg.inv(laws.covariance(run, DRAWS_FOR_LOST_LAGS)) if needed.any() else np.eye(p)
+    for t, *before in lines:
+        known = [filled[row] for row in before if row >= 0]
+        drawn = [averages[subjects[:, t]] + noise for noise in starts[: design.lags - len(known)]]
+        means[:, t] += (np.hstack(known + drawn)[:, None] @ B)[:, 0]
+        filled[t], age[t] = values[t], age[before[0]] + 1
+        if needed[t]:
+            M = np.flatnonzero(np.isnan(values[t]))
+            Sigma = np.linalg.inv(K[np.ix_(M, M)])
+            shift = np.nan_to_num(values[t] - means[:, t]) @ K[:, M] @ Sigma
+            noise = _noise(design.lags + age[t], draws, len(M)) @ np.linalg.cholesky(Sigma).T
+            filled[t][:, M] = means[:, t, M] - shift + noise
 
 
-def transformed(table: FittedTable, values: NDArray) -> NDArray:
-    """New rows on the scale of the fit. Tied quantiles get the score of their mean rank."""
-    if table.marginals is None:
-        return (values - table.location) / table.scale
-    scores = np.empty(values.shape)
-    for j, quantiles in enumerate(table.marginals):
-        levels, ties = np.unique(quantiles, return_counts=True)
-        mean_ranks = np.cumsum(ties) - ties / 2
-        scores[:, j] = np.interp(values[:, j], levels, ndtri(mean_ranks / len(quantiles)))
-    return scores
+def _noise(seed: int, draws: int, size: int) -> NDArray:
+    """Standard normal rows in pairs of opposite sign, which add to a variance but not to a mean."""
+    noise = np.zeros((draws, size))
+    noise[1::2] = np.random.default_rng(seed).standard_normal((draws // 2, size))
+    noise[:-1:2] = -noise[1::2]
+    return noise

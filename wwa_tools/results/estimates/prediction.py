@@ -1,108 +1,118 @@
-"""Densities of new rows and laws of empty cells, averaged over the stored draws of K.
+"""Densities of new rows and laws of empty cells, averaged over the stored draws.
 
-With a row's holes M set to 0 in y, and b = (Ky)_M, the holes are N(−K_MM⁻¹ b, K_MM⁻¹). The other
-cells have the quadratic form yᵀKy − bᵀK_MM⁻¹b, and a precision of determinant |K| / |K_MM|.
+Given the other cells of its row, the holes M have the shape matrix K_MM⁻¹. Those other cells have
+a precision of determinant |K| / |K_MM|.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
-from wwa.errors import InputError
-from wwa_tools.results.estimates import answers
-from wwa_tools.results.estimates.means import fitted_table
+from wwa.errors import DataWarning, InputError
+from wwa_tools.results.estimates import units
 from wwa_tools.results.estimates.precisions import root
-from wwa_tools.results.estimates.rows import ENTRIES_AT_ONCE, Rows
-from wwa_tools.results.run import FittedTable, Run
+from wwa_tools.results.estimates.rows import Rows
+from wwa_tools.results.run import Run
+from wwa_tools.text import MANY, counted, listed
 
 
 def log_densities(run: Run, given: Any, draws: int) -> pd.Series:
-    """The log predictive density of each row's observed cells."""
-    if (transform := run.settings.transform) in ("rank", "copula"):
+    """The log predictive density of each row's observed cells; NaN if it has none."""
+    if run.settings.transform in ("rank", "copula"):
         raise InputError(
-            f'transform="{transform}" models only the order of the values, so it gives them no '
-            'density. Use predict, or fit with transform="standardize" (--transform standardize).'
+            f'transform="{run.settings.transform}" models only the order of the values, so it '
+            'gives them no density. Use predict, or fit with transform="standardize" '
+            "(--transform standardize)."
         )
     rows, count = Rows(run, given), 0
-    total = np.full(len(rows.table), -np.inf)
-    for K, _, y in rows.residuals(draws):
-        pull = y @ K
-        squares = np.einsum("ij,ij->i", pull, y)
+    total = np.full(len(rows.cells), -np.inf)
+    for law, _, y in rows.residuals(draws):
+        K, squares = law.K, rows.conditional(law.K, y)[1]
         logdet = np.full(len(total), 2 * np.log(root(K).diagonal()).sum())
         for i, M in rows.batches:
-            block, b = K[M, M.mT], pull[i, M]
-            squares[i[:, 0]] -= (b * np.linalg.solve(block, b)).sum(axis=1)
-            logdet[i[:, 0]] -= np.linalg.slogdet(block)[1][:, None]
-        total, count = np.logaddexp(total, (logdet - squares / rows.spread) / 2), count + 1
-    units = np.log(rows.fitted.scale * np.sqrt(2 * np.pi * rows.spread))
-    return pd.Series(total - np.log(count) - ~rows.holes @ units, rows.table.index)
+            logdet[i[:, 0]] -= np.linalg.slogdet(K[M, M.mT])[1][:, None]
+        total = np.logaddexp(total, logdet / 2 + law.log_kernel(squares, rows.seen))
+        count += 1
+    total -= np.log(count) + ~rows.holes @ np.log(rows.fitted.scale)
+    densities = np.full(len(rows.read.cells), np.nan)
+    densities[rows.kept] = np.where(rows.seen > 0, total, np.nan)
+    return pd.Series(densities, rows.read.given.index)
 
 
-def _moments(rows: Rows, draws: int) -> NDArray:
-    """The mean and mean square of each hole, row after row, on the transformed scale."""
-    sums, count = np.zeros((2, *rows.holes.shape)), 0
-    for K, means, y in rows.residuals(draws):
-        pull, count = y @ K, count + 1
-        for i, M in rows.batches:
-            Sigma = np.linalg.inv(K[M, M.mT])
-            mean = means[i, M] - Sigma @ pull[i, M]
-            sums[0, i, M] += mean
-            sums[1, i, M] += mean**2 + rows.spread * np.diagonal(Sigma, 0, 1, 2)[..., None]
-    return (sums / np.array([rows.width, rows.width**2])[:, None])[:, rows.holes] / count
+def score(densities: pd.Series) -> float:
+    """Their mean over the rows that are not empty."""
+    if densities.isna().all():
+        raise InputError("Every row is empty, so there is nothing to score. Give their values.")
+    return float(densities.mean())
 
 
-def _in_units(
-    table: FittedTable, columns: NDArray, moments: NDArray, level: float
-) -> dict[str, NDArray]:
-    """Summaries in original units of cells that are normal on the transformed scale."""
-    mean, sd = moments[0], np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 1e-300))
-    bounds = mean + ndtri(answers.tails(level))[:, None] * sd
-    if (marginals := table.marginals) is None:
-        location, scale = table.location[columns], table.scale[columns]
-        mean, sd, bounds = location + scale * mean, scale * sd, location + scale * bounds
-    else:
-        size = marginals.shape[1]
-        bounds = marginals[columns, np.minimum(ndtr(bounds) * size, size - 1).astype(int)]
-        latent, mean = mean, mean.copy()
-        for j in np.unique(columns):
-            levels, below = np.unique(marginals[j], return_index=True)
-            cuts, cells = ndtri(np.append(below, size) / size), np.flatnonzero(columns == j)
-            for some in np.array_split(cells, 1 + len(cells) * len(cuts) // ENTRIES_AT_ONCE):
-                weights = np.diff(ndtr((cuts - latent[some, None]) / sd[some, None]))
-                mean[some] = weights @ levels
-                sd[some] = np.sqrt((weights * (levels - mean[some, None]) ** 2).sum(axis=1))
-    return {"mean": mean, "sd": sd, "lower": bounds[0], "upper": bounds[1]}
+def _holes(rows: Rows, draws: int, level: float) -> dict[str, NDArray]:
+    """The summaries of each hole, row after row."""
+    i, j = np.nonzero(rows.holes)
+    sums, variances, count = np.zeros((2, len(i))), np.zeros(rows.holes.shape), 0
+    for law, means, y in rows.residuals(draws):
+        filled, squares = rows.conditional(law.K, y)
+        for some, M in rows.batches:
+            variances[some, M] = np.diagonal(np.linalg.inv(law.K[M, M.mT]), 0, 1, 2)[..., None]
+        mean = means[i, j] + filled[i, j]
+        sums += mean, mean**2 + variances[i, j] * law.inflation(squares, rows.seen)[i]
+        count += 1
+    moments = sums / count / [rows.width[j], rows.width[j] ** 2]
+    return units.summaries(rows.fitted, j, moments, _df(rows.run, rows.seen[i]), level)
 
 
-def predict(run: Run, given: Any, draws: int) -> pd.DataFrame:
-    """The rows, with predictive means in their holes."""
-    rows, names = Rows(run, given), list(run.names)
-    values, columns = rows.cells.copy(), np.nonzero(rows.holes)[1]
-    values[rows.holes] = _in_units(rows.fitted, columns, _moments(rows, draws), 0.95)["mean"]
-    filled = rows.table.copy()
-    filled[names] = values
-    if isinstance(given, pd.DataFrame) and given.columns.is_unique and set(names) <= set(given):
-        return pd.DataFrame({c: (filled if c in names else given)[c] for c in given}, given.index)
-    return filled
+def _df(run: Run, seen: NDArray) -> NDArray | None:
+    """Under heavy tails, the degrees of freedom of a hole beside so many observed cells.
+
+    Given ν they are ν + seen. Over its draws, they keep the mean of variance over squared scale.
+    """
+    if not run.nu:
+        return None
+    counts = np.arange(len(run.names))[:, None]
+    return (2 + 1 / np.mean(1 / (run.nu.draws.ravel() + counts - 2), axis=1))[seen]
+
+
+def predict(run: Run, given: Any, draws: int, *, as_written: bool = False) -> pd.DataFrame:
+    """The rows as they were given, with their nodes as numbers and predictive means in the holes.
+
+    A file's other columns stay text, but for covariates that are numbers, unless `as_written`.
+    """
+    rows = Rows(run, given)
+    values, (i, j) = rows.read.cells.copy(), np.nonzero(rows.holes)
+    values[rows.kept[i], j] = _holes(rows, draws, 0.95)["mean"]
+    if left := len(values) - len(rows.kept):
+        warnings.warn(
+            f"Left empty: {counted(left, 'row')} with no value, and without all of "
+            f"{listed(list(rows.side), MANY)}. Fill those in to get a prediction.",
+            DataWarning,
+            stacklevel=3,
+        )
+    columns = dict(enumerate(column for _, column in rows.read.given.items()))
+    places = rows.read.given.columns.get_indexer_for(rows.read.columns)
+    columns |= dict(zip(places, values.T, strict=True))
+    return pd.DataFrame(columns, rows.read.given.index).set_axis(rows.read.given.columns, axis=1)
 
 
 def new_holes(run: Run, given: Any, level: float, draws: int) -> pd.DataFrame:
     """A row for each hole of new rows."""
     rows = Rows(run, given)
     i, j = np.nonzero(rows.holes)
-    places = {"row": rows.table.index[i], "column": pd.Index(run.names)[j]}
-    return pd.DataFrame(places | _in_units(rows.fitted, j, _moments(rows, draws), level))
+    places = {"row": rows.read.given.index[rows.kept[i]], "column": pd.Index(run.names)[j]}
+    return pd.DataFrame(places | _holes(rows, draws, level))
 
 
 def fitted_holes(run: Run, level: float, most: int | None = None) -> pd.DataFrame:
     """A row for each hole of the fitted table, from what the chains drew for it."""
-    table, drawn = fitted_table(run), run.unknowns.holes
-    i, j = np.empty((2, 0), int) if table.holes is None else table.holes[:most].T
-    moments = drawn.mean[:, :most] if drawn else np.empty((2, 0))
-    if moments.shape[1] != len(i):
+    table, drawn = units.fitted_table(run), run.unknowns.holes
+    holes = np.empty((0, 2), int) if table.holes is None else table.holes
+    moments = drawn.mean if drawn else np.empty((2, 0))
+    if moments.shape[1] != len(holes):
         raise InputError("These chains kept no empty cells. Extend the run, or give the rows.")
+    first = np.argsort(holes[:, 0], kind="stable")[:most]
+    i, j = holes[first].T
+    df = _df(run, len(run.names) - np.bincount(holes[:, 0])[i])
     places = {"row": i, "column": pd.Index(run.names)[j]}
-    return pd.DataFrame(places | _in_units(table, j, moments, level))
+    return pd.DataFrame(places | units.summaries(table, j, moments[:, first], df, level))

@@ -3,7 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,73 +11,136 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from wwa.errors import DataWarning, InputError
-from wwa_tools.results.estimates.means import fitted_table, row_means, side_columns, transformed
-from wwa_tools.results.estimates.precisions import places, precisions
-from wwa_tools.results.run import FittedTable, Run
+from wwa_tools.results.estimates import units
+from wwa_tools.results.estimates.doubts import doubts
+from wwa_tools.results.estimates.laws import Law, law_places, laws
+from wwa_tools.results.estimates.means import row_means
+from wwa_tools.results.estimates.units import ENTRIES_AT_ONCE
+from wwa_tools.results.run import Run
 from wwa_tools.tables.prepare import Prepared, read_rows
+from wwa_tools.tables.prepare.terms import earlier_rows
+from wwa_tools.text import MANY, listed
 
-ENTRIES_AT_ONCE = 1_000_000
+FEWEST_MEANS, ENTRIES_OF_MEANS = 16, 20_000_000
+"""Draws of the rows' means, and the room that they may take if they are more than the fewest."""
+
+
+class NewRows(NamedTuple):
+    cells: NDArray
+    side: pd.DataFrame
+    given: pd.DataFrame
+    columns: list[Any]
+    series: NDArray
+    order: NDArray
+
+
+def read(run: Run, rows: Any) -> NewRows:
+    """Rows in any form that `fit` takes, or the table that was fitted."""
+    table, design = units.fitted_table(run), run.design
+    if isinstance(rows, Prepared) and rows.cells is not None:
+        cells, order = units.original(table, rows.cells), np.arange(rows.rows)
+        given = pd.DataFrame(cells, columns=run.names)
+        return NewRows(cells, rows.side, given, run.names, np.asarray(rows.series), order)
+    side = [*design.covariates, *filter(None, [design.subject])] if design else []
+    whole = read_rows(rows, run.names, table.codings, side, whole=True)
+    cells, subject = whole[run.names].to_numpy(float), run.settings.subject
+    series = pd.factorize(whole[subject] if subject else np.zeros(len(cells)))[0]
+    own = isinstance(rows, pd.DataFrame) and rows.columns.is_unique and set(run.names) <= set(rows)
+    given = rows if own else whole
+    return NewRows(cells, whole[side], given, run.names, series, np.arange(len(cells)))
 
 
 class Rows:
-    """A ``table`` in original units, and its ``values`` on the scale of K."""
+    """The `cells` of some rows in original units, and their `values` on the scale of K.
+
+    A row that has no cell, and lacks its subject or a covariate too, is only a gap in its series.
+    The others are `kept`, and all arrays here are of those.
+    """
 
     def __init__(self, run: Run, rows: Any) -> None:
-        self.run, self.fitted = run, fitted_table(run)
-        # Under the copula with covariates, K is of the residuals, and a whole column is wider.
-        self.width = run.unknowns.spread.mean if run.unknowns.spread else np.ones(len(run.names))
-        if isinstance(rows, Prepared) and rows.cells is not None:  # the table that was fitted
-            self.cells, self.series = _original(self.fitted, rows.cells), np.asarray(rows.series)
-            self.table = pd.DataFrame(self.cells, columns=run.names).join(rows.side)
-        else:
-            codings, side = self.fitted.codings, side_columns(run)
-            self.table = read_rows(rows, run.names, codings, side, whole=True)
-            self.cells = self.table[list(run.names)].to_numpy(float)
-            subject = run.settings.subject
-            self.series = pd.factorize(
-                self.table[subject] if subject else np.zeros(len(self.cells))
-            )[0]
-        if not len(self.cells):
-            raise InputError("The table has no rows. Give at least one.")
+        self.run, self.fitted, self.read = run, units.fitted_table(run), read(run, rows)
+        cells, side = self.read.cells, self.read.side
+        blank = np.isnan(cells).all(axis=1) & side.isna().to_numpy().any(axis=1)
+        self.kept = np.flatnonzero(~blank)
+        if not len(self.kept):
+            wanted = f", with its {listed(list(side), MANY)}" if len(cells) else ""
+            raise InputError(f"The table has no rows. Give at least one{wanted}.")
+        self.cells, self.side = cells[self.kept], side.iloc[self.kept]
         self.holes = np.isnan(self.cells)
-        self.values = transformed(self.fitted, self.cells) * self.width
+        self.seen = (~self.holes).sum(axis=1)
+        self.lines = _lines(self.read, run.settings.lags, self.kept)
         self.batches = list(_batches(self.holes))
+        # Under the copula with covariates, K is of the residuals, and a whole column is wider.
+        self.width = np.ones(len(run.names))
+        if run.settings.transform == "copula" and run.unknowns.spread:
+            self.width = run.unknowns.spread.mean
+        self.values = units.transformed(self.fitted, self.cells) * self.width
+        # A plain mean of n rows adds Σ / n to the covariance of a new one. Any other is drawn.
+        self._draws_means = bool(run.design or (run.nu and run.unknowns.mean))
         centred = run.settings.transform in ("center", "standardize")
-        if centred and self.fitted.from_matrix and not self.fitted.location.any():
-            text = "A covariance matrix holds no means, so they are taken as 0. Centre the rows."
-            warnings.warn(text, DataWarning, stacklevel=4)
-        # A mean from n rows adds Σ / n to the covariance of a new one. A regression's is drawn.
-        self.spread = 1 + 1 / run.rows if centred and run.design is None else 1
+        self._spread = 1 + 1 / run.rows if centred and not self._draws_means else 1
+        if not isinstance(rows, Prepared):
+            for text in doubts(run, self.cells, self.side):
+                warnings.warn(text, DataWarning, stacklevel=4)
 
-    def residuals(self, draws: int) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
-        """Draws of K, of the rows' means, and of the rows less their means, with 0 in the holes."""
-        run, count, z = self.run, len(places(self.run, draws)), np.nan_to_num(self.values)
+    def residuals(self, draws: int) -> Iterator[tuple[Law, NDArray, NDArray]]:
+        """Draws of the rows' law, their means, and the rows less those, with 0 in the holes."""
+        run, count, z = self.run, len(law_places(self.run, draws)), np.nan_to_num(self.values)
         means = (run.unknowns.mean.mean if run.unknowns.mean else np.zeros(len(run.names)))[None]
-        if run.design:
-            means = row_means(run, self.table, min(count, max(16, 20 * ENTRIES_AT_ONCE // z.size)))
+        if self._draws_means:
+            room = max(FEWEST_MEANS, ENTRIES_OF_MEANS // z.size)
+            means = row_means(run, self.values, self.side, self.lines, min(count, room))
         bounds, rng = self._bounds(), np.random.default_rng(0)
-        for t, K in enumerate(precisions(run, draws)):
-            y = z - (mean := means[t * len(means) // count])
+        for t, (K, nu) in enumerate(laws(run, draws)):
+            K, mean = K / self._spread, means[t * len(means) // count]
+            y = z - mean
+            # All rows share the random numbers, so that none depends on its company.
+            uniforms = rng.random(len(K))
             for j, (i, ends) in bounds.items():
                 sd, level = K[j, j] ** -0.5, z[i, j] - y[i, j]
                 centre = z[i, j] - y[i] @ K[j] / K[j, j]
-                share = np.clip(rng.uniform(*ndtr((ends - centre) / sd)), 1e-15, 1 - 1e-15)
+                low, high = ndtr((ends - centre) / sd)
+                share = np.clip(low + uniforms[j] * (high - low), 1e-15, 1 - 1e-15)
                 z[i, j] = np.clip(centre + sd * ndtri(share), *ends)
                 y[i, j] = z[i, j] - level
             y[self.holes] = 0
-            yield K, np.broadcast_to(mean, y.shape), y
+            yield Law(K, nu), np.broadcast_to(mean, y.shape), y
+
+    def conditional(self, K: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+        """y with its holes M at their conditional means, and the quadratic form of its other cells.
+
+        With 0 in the holes and b = (Ky)_M, these are −K_MM⁻¹ b and yᵀKy − bᵀ K_MM⁻¹ b.
+        """
+        pull, filled = y @ K, y.copy()
+        for i, M in self.batches:
+            filled[i, M] = -np.linalg.solve(K[M, M.mT], pull[i, M])
+        return filled, np.vecdot(pull, filled).clip(0)
 
     def _bounds(self) -> dict[int, tuple[NDArray, NDArray]]:
         """Under the copula a tied cell only bounds its latent value, so a Gibbs sweep draws it."""
         if self.run.settings.transform != "copula" or self.fitted.marginals is None:
             return {}
-        bounds = {}
-        for j, quantiles in enumerate(self.fitted.marginals):
-            low, high = (quantiles.searchsorted(self.cells[:, j], s) for s in ("left", "right"))
-            low[self.holes[:, j]] = 0
-            if len(i := np.flatnonzero(high - low > 1)):
-                bounds[j] = i, self.width[j] * ndtri(np.array([low[i], high[i]]) / len(quantiles))
-        return {} if all(self.holes[i, j].all() for j, (i, _) in bounds.items()) else bounds
+        marginals, bounds = self.fitted.marginals, {}
+        columns = list(zip(marginals, self.cells.T, strict=True))
+        low = np.column_stack([quantiles.searchsorted(x, "left") for quantiles, x in columns])
+        high = np.column_stack([quantiles.searchsorted(x, "right") for quantiles, x in columns])
+        tied = high - low > 1
+        # The holes of a row with ties are drawn too, between infinite bounds.
+        drawn, low[self.holes] = tied | (self.holes & tied.any(axis=1)[:, None]), 0
+        for j in np.flatnonzero(drawn.any(axis=0)):
+            i = np.flatnonzero(drawn[:, j])
+            ends = ndtri(np.array([low[i, j], high[i, j]]) / marginals.shape[1])
+            bounds[int(j)] = i, self.width[j] * ends
+        return bounds
+
+
+def _lines(rows: NewRows, lags: int, kept: NDArray) -> NDArray:
+    """Each kept row and its lags, numbered among the kept, in the order of time. −1 is none."""
+    numbers = np.full(len(rows.cells) + 1, -1)
+    numbers[kept] = np.arange(len(kept))
+    lines = numbers[earlier_rows(rows.series, lags)[rows.order]]
+    lines[np.logical_or.accumulate(lines < 0, axis=1)] = -1
+    return lines[lines[:, 0] >= 0]
 
 
 def _batches(holes: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
@@ -92,10 +155,3 @@ def _batches(holes: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
         for start in range(0, len(alike), step):
             some = np.array(alike[start : start + step])
             yield some[:, None], np.nonzero(holes[some[:, 0]])[1].reshape(-1, size, 1)
-
-
-def _original(table: FittedTable, values: NDArray) -> NDArray:
-    if (marginals := table.marginals) is None:
-        return table.location + table.scale * values
-    steps = ndtri((np.arange(marginals.shape[1]) + 0.5) / marginals.shape[1])
-    return np.array([np.interp(z, steps, m) for z, m in zip(values.T, marginals, strict=True)]).T

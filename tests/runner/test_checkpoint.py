@@ -19,7 +19,7 @@ import wwa
 from wwa_tools.atomic import atomic_path, reserved
 from wwa_tools.runner import checkpoint
 from wwa_tools.runner import supervisor as runner
-from wwa_tools.runner.chain_run import select
+from wwa_tools.runner.outcome import select
 
 STORED = Path(__file__).parents[1] / "stored"
 

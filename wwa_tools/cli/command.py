@@ -3,7 +3,6 @@
 import dataclasses
 import sys
 from argparse import Namespace
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -13,69 +12,88 @@ from wwa.samplers import SAMPLERS, Sampler, resolve_sampler
 from wwa_tools.cli.folder import Folder
 from wwa_tools.cli.further import Further
 from wwa_tools.cli.table_flags import table_options
-from wwa_tools.fit.groups import make_plan
-from wwa_tools.fit.options import ModelOptions, RunOptions
+from wwa_tools.fit.driver import Caller, drive
+from wwa_tools.fit.options import GroupOptions, ModelOptions, Options, RunOptions
+from wwa_tools.fit.plan import Plan
 from wwa_tools.runner.blas import one_blas_thread
-from wwa_tools.runner.checkpoint import open_checkpoint
-from wwa_tools.runner.supervisor import run_chains
+from wwa_tools.runner.checkpoint import Checkpoint
 from wwa_tools.runner.team import Team
 from wwa_tools.tables.options import TableOptions
 
-FILE_FLAGS = ("data", "edge_prior", "size_prior", "forced", "forbidden", "rate", "init")
+FILE_FLAGS = (
+    *("data", "edge_prior", "size_prior", "forced", "forbidden"),
+    *("rate", "init", "groups", "layout"),
+)
+
+
+class Command(Caller):
+    """It prints, and answers for the folder of results."""
+
+    def __init__(self, flags: Namespace) -> None:
+        self._further = Further(flags)
+        self.folder = Folder(flags.out, self._further, overwrite=flags.overwrite)
+        path = None if flags.no_checkpoint else flags.checkpoint or self.folder.checkpoint
+        self.folder.protect(path, [getattr(flags, name) for name in FILE_FLAGS])
+        super().__init__(path, flags.progress)
+
+    def admit(self, plan: Plan, checkpoint: Checkpoint | None) -> None:
+        self._further.follow(plan)
+        self.folder.claim(plan, checkpoint)
+
+    def tell(self, lines: list[str]) -> None:
+        print(*lines, sep="\n")
+
+    def warn(self, text: str, kind: type[Warning]) -> None:
+        print(f"Warning: {text}", file=sys.stderr)
 
 
 def fit_command(flags: Namespace, team: Team) -> bool:
     """Fit, and write the results. Return False if Ctrl-C cut the run short."""
-    with one_blas_thread(), ExitStack() as stack:
-        reading, priors, run = options(flags, reads=team.leads)
-        if not team.leads:
-            run_chains(None, None, team, None, cores=run.cores, progress=False)
-            return True
-
-        pictures = Further(flags)
-        folder = Folder(flags.out, pictures, overwrite=flags.overwrite)
-        path = None if flags.no_checkpoint else flags.checkpoint or folder.checkpoint
-        folder.protect(path, [getattr(flags, name) for name in (*FILE_FLAGS, "groups", "layout")])
-        stack.enter_context(folder.opened())
-        checkpoint = stack.enter_context(open_checkpoint(path))
-        plan = make_plan(flags.data, reading, priors, run, vars(flags).get("share"), team.size)
-        pictures.follow(plan)
-        folder.claim(plan, checkpoint)
-        print(*plan.notices(team, checkpoint), sep="\n")
-        for text in plan.table.warnings:
-            print(f"Warning: {text}", file=sys.stderr)
-
-        outcomes = run_chains(
-            plan.job, plan.schedule, team, checkpoint, cores=run.cores, progress=flags.progress
-        )
-        cut_short = plan.shortfall(outcomes, checkpoint)
-        if cut_short is not None:
-            print(cut_short, file=sys.stderr)
-        posterior, conflicts = plan.conclude(outcomes)
-        for text in conflicts:
-            print(f"Warning: {text}", file=sys.stderr)
-        del outcomes
-        written = folder.write(posterior)
-        if posterior.converged:
-            print(posterior.verdict)
-        else:
-            print(f"Warning: {posterior.verdict}", file=sys.stderr)
-        print(f"Wrote {', '.join(map(str, written))}.")
-        return cut_short is None or plan.schedule.out_of_time
+    options = options_of(flags, reads=team.leads)
+    if not team.leads:
+        drive(None, options, team, Caller(None, progress=False))
+        return True
+    command = Command(flags)
+    with command.folder.opened(), one_blas_thread():
+        result = drive(flags.data, options, team, command)
+        if result.converged:
+            print(result.verdict)
+        written = command.folder.write(result)
+    print(f"Wrote {', '.join(map(str, written))}.")
+    return not command.interrupted
 
 
-def options(flags: Namespace, *, reads: bool) -> tuple[TableOptions, ModelOptions, RunOptions]:
+def options_of(flags: Namespace, *, reads: bool) -> Options:
     """The options that the flags stand for. Only a process that `reads` opens any file."""
-    given: dict[str, Any] = vars(flags) | {"sampler": _sampler(flags), "model": None}
+    edge_prior = flags.edge_prior
     if flags.beta_bernoulli is not None:
-        given["edge_prior"] = BetaBernoulli(*flags.beta_bernoulli)
+        edge_prior = BetaBernoulli(*flags.beta_bernoulli)
     if flags.size_prior is not None and reads:
-        given["edge_prior"] = SizePrior(_read_log_weights(flags.size_prior))
-    priors, run = (
-        {k: given[k] for k in kind.__annotations__} for kind in (ModelOptions, RunOptions)
+        edge_prior = SizePrior(_read_log_weights(flags.size_prior))
+    priors = ModelOptions(
+        edge_prior=edge_prior,
+        df=flags.df,
+        rate=flags.rate,
+        forced=flags.forced,
+        forbidden=flags.forbidden,
+        auto=flags.auto,
     )
-    reading = TableOptions(**table_options(flags), by=given.get("by"))
-    return reading, ModelOptions(**priors), RunOptions(**run)
+    run = RunOptions(
+        sampler=_sampler(flags),
+        draws=flags.draws,
+        warmup=flags.warmup,
+        chains=flags.chains,
+        seed=flags.seed,
+        init=flags.init,
+        cores=flags.cores,
+        mcse=flags.mcse,
+        time_limit=flags.time_limit,
+        auto=flags.auto,
+    )
+    if "by" not in flags:
+        return Options(TableOptions(**table_options(flags)), priors, run)
+    reading = TableOptions(**table_options(flags), by=flags.by)
+    return Options(reading, priors, run, GroupOptions(flags.share))
 
 
 def _sampler(flags: Namespace) -> Sampler:

@@ -72,11 +72,13 @@ class Folder:
         Without --overwrite, results are only ever replaced by more draws of the same chains.
         """
         if self._overwrite:
-            if checkpoint is not None:
-                _resume_or_discard(plan, checkpoint)
+            try:  # an unfinished run of the same job is still worth continuing
+                plan.resume(checkpoint, finished=False)
+            except InputError:
+                assert checkpoint is not None
+                checkpoint.disown()
             return
-        if checkpoint is not None:
-            plan.resume(checkpoint)
+        plan.resume(checkpoint)
         present = [file for file in self._files if file.exists()]
         if not present:
             return
@@ -91,9 +93,10 @@ class Folder:
                 f"{self.path} already holds results ({', '.join(file.name for file in present)}). "
                 "Choose another --out, or pass --overwrite to replace them."
             )
-        draws, wanted = earlier.n_edges.shape[1], plan.run.draws
+        run = plan.options.run
+        draws, wanted = earlier.n_edges.shape[1], run.draws
         if wanted == "auto":
-            enough = earlier.converged and earlier.diagnostics.max_edge_mcse <= plan.run.mcse
+            enough = earlier.converged and earlier.diagnostics.max_edge_mcse <= run.mcse
             wanted = draws if enough else math.inf
         if draws > wanted or (draws == wanted and not earlier.interrupted):
             if draws > wanted or len(present) == len(self._files):
@@ -117,19 +120,6 @@ class Folder:
         for file, write in due.items():
             write(file)
         return list(due)
-
-
-def _resume_or_discard(plan: Plan, checkpoint: Checkpoint) -> None:
-    """With --overwrite, an unfinished run of the same job is still worth continuing."""
-    try:
-        plan.resume(checkpoint)
-        last = plan.run.draws != "auto" and checkpoint.warmup + plan.run.draws
-        if not checkpoint.iterations or min(checkpoint.iterations) != last:
-            return
-    except InputError:
-        pass
-    plan.start_afresh()
-    checkpoint.iterations, checkpoint.fingerprint = [], ""
 
 
 def _remove_if_empty(path: Path) -> None:

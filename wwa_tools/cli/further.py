@@ -23,30 +23,28 @@ class Further(Pictures):
 
     def follow(self, plan: Plan) -> None:
         """Refuse what cannot be done, before any sampling."""
-        self._plan = plan
-        self.read(plan.table.names)
+        self._asked = plan.options
+        self.read(plan.job.names)
         if self._flags.check:
-            require_gaussian(plan.table.transform)
-            if plan.table.cells is None:
+            self._rows = plan.tables[None]
+            require_gaussian(self._rows.transform)
+            if self._rows.cells is None:
                 raise InputError("--check needs the observations, not a matrix. Leave it out.")
 
     def write(self, result: Any, path: Path) -> None:
         if path.stem not in ("check", "sensitivity"):
             return super().write(result, path)
         if self._flags.check and not self._tables:
-            self._tables["check"] = result.check(self._plan.table)
+            self._tables["check"] = result.check(self._rows)
         if path.stem == "sensitivity":
             self._tables["sensitivity"] = self._refit(result, path.with_suffix(".npz"))
         result.write_report(path.with_name("report.html"), **self._options, **self._tables)
         write_table(self._tables[path.stem], path)
 
     def _refit(self, result: Any, checkpoint: Path) -> Any:
-        flags, plan = self._flags, self._plan
-        options = vars(plan.reading) | vars(plan.model) | vars(plan.run)
+        flags, options = self._flags, self._asked.keywords()
         options |= {"seed": result.settings["seed"], "progress": flags.progress}
-        del options["by"], options["load"], options["seed_given"]
-        if plan.run.draws != "auto":
-            del options["mcse"]
+        del options["by"]
         for earlier in checkpoint.parent.glob("sensitivity.[234].npz") if flags.overwrite else ():
             earlier.unlink()
         options["checkpoint"] = None if flags.no_checkpoint else checkpoint

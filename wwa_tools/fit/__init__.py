@@ -1,26 +1,18 @@
 """`wwa.fit` and `wwa.compare`: from a table to a posterior."""
 
-import dataclasses
-import inspect
 import os
-import sys
-import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack
 from typing import Any
 
 from wwa.describe import describe
-from wwa.errors import ConvergenceWarning, DataWarning, InputError
 from wwa.models import Model
 from wwa.samplers import Sampler
 from wwa_tools.defaults import DRAWS, EDGE_PRIOR, MCSE, TIME_LIMIT, WARMUP
-from wwa_tools.fit.groups import make_plan
-from wwa_tools.fit.options import ModelOptions, RunOptions
+from wwa_tools.fit.driver import Caller, drive
+from wwa_tools.fit.options import GroupOptions, ModelOptions, Options, RunOptions
 from wwa_tools.results import Comparison, Posterior
 from wwa_tools.runner.assembly import assemble, require_agreement
-from wwa_tools.runner.blas import one_blas_thread
-from wwa_tools.runner.checkpoint import open_checkpoint
-from wwa_tools.runner.supervisor import run_chains
+from wwa_tools.runner.team import Team
 from wwa_tools.tables.options import TableOptions
 
 
@@ -146,7 +138,44 @@ def fit(
     ConvergenceWarning
         If the chains have not been shown to converge, or were interrupted.
     """
-    return _run(dict(locals()))
+    with assemble(comm) as team:  # so that an argument refused on one rank is refused on all
+        reading = TableOptions(
+            n=n,
+            transform=transform,
+            missing=missing,
+            columns=columns,
+            exclude=exclude,
+            missing_codes=missing_codes,
+            sheet=sheet,
+            separator=separator,
+            transpose=transpose,
+            levels=levels,
+            covariates=covariates,
+            subject=subject,
+            lags=lags,
+        )
+        priors = ModelOptions(
+            edge_prior=edge_prior,
+            df=df,
+            rate=rate,
+            forced=forced,
+            forbidden=forbidden,
+            model=model,
+            auto=auto,
+        )
+        run = RunOptions(
+            sampler=sampler,
+            draws=draws,
+            warmup=warmup,
+            chains=chains,
+            seed=seed,
+            init=init,
+            cores=cores,
+            mcse=mcse,
+            time_limit=time_limit,
+            auto=auto,
+        )
+        return _together(data, Options(reading, priors, run), team, Caller(checkpoint, progress))
 
 
 def compare(data: Any, by: str, *, share: bool = False, **options: Any) -> Comparison:
@@ -162,54 +191,27 @@ def compare(data: Any, by: str, *, share: bool = False, **options: Any) -> Compa
         Whether the prior favours edges that the groups have in common, by as much as the data
         suggest. Otherwise the groups are independent.
     """
-    if share not in (True, False):
-        raise InputError(f"share must be True or False, not {share!r}.")
-    arguments = inspect.signature(fit).bind(data, **options)
-    arguments.apply_defaults()
-    return _run(arguments.arguments | {"by": by, "share": share})
+    caller = Caller(options.pop("checkpoint", None), options.pop("progress", True))
+    with assemble(options.pop("comm", None)) as team:
+        chosen = Options.from_keywords(options | {"by": by}, GroupOptions(share))
+        return _together(data, chosen, team, caller)
 
 
-def _run(arguments: dict[str, Any]) -> Any:
-    data, checkpoint, progress = arguments["data"], arguments["checkpoint"], arguments["progress"]
-    with assemble(arguments["comm"]) as team, one_blas_thread(), ExitStack() as stack:
-        kinds: list[Any] = [TableOptions, ModelOptions, RunOptions]
-        reading, priors, run = (
-            kind(**{name: arguments[name] for name in arguments if name in kind.__annotations__})
-            for kind in kinds
-        )
-        if team.size > 1:
-            require_agreement(team, _comparable(arguments | {"sampler": run.sampler}))
-        if not team.leads:
-            run_chains(None, None, team, None, cores=run.cores, progress=False)
-            return team.broadcast(None)
-
-        store = stack.enter_context(open_checkpoint(checkpoint))
-        plan = make_plan(data, reading, priors, run, arguments.get("share"), team.size)
-        plan.table = dataclasses.replace(plan.table, cells=None, values=None)  # to save memory
-        if store is not None:
-            plan.resume(store)
-        if progress:
-            print(*plan.notices(team, store), sep="\n", file=sys.stderr, flush=True)
-        for text in plan.table.warnings:
-            warnings.warn(text, DataWarning, stacklevel=3)
-        outcomes = run_chains(
-            plan.job, plan.schedule, team, store, cores=run.cores, progress=progress
-        )
-        posterior, conflicts = plan.conclude(outcomes)
-        for text in conflicts:
-            warnings.warn(text, DataWarning, stacklevel=3)
-        if (cut_short := plan.shortfall(outcomes, store)) is not None:
-            warnings.warn(cut_short, ConvergenceWarning, stacklevel=3)
-        if not posterior.converged:
-            warnings.warn(posterior.verdict, ConvergenceWarning, stacklevel=3)
-        return team.broadcast(posterior)
+def _together(data: Any, options: Options, team: Team, caller: Caller) -> Any:
+    """All ranks ask for the same fit, and all get its result."""
+    if team.size > 1:
+        require_agreement(team, _comparable(data, options, caller))
+    return team.broadcast(drive(data, options, team, caller))
 
 
-def _comparable(arguments: dict[str, Any]) -> dict[str, Any] | None:
+def _comparable(data: Any, options: Options, caller: Caller) -> dict[str, Any] | None:
     """What the ranks must agree on. None for a rank that has no table, and so asks for nothing."""
-    data = arguments["data"]
-    if data is None or isinstance(data, str | os.PathLike) and not os.path.exists(data):
-        return None
     if isinstance(data, str | os.PathLike):
-        arguments["data"] = os.path.realpath(data)
-    return describe({k: v for k, v in arguments.items() if k not in ("comm", "progress", "cores")})
+        data = os.path.realpath(data) if os.path.exists(data) else None
+    if data is None:
+        return None
+    asked = {"data": data, "checkpoint": caller.checkpoint, **options.keywords()}
+    if options.groups is not None:
+        asked |= vars(options.groups)
+    del asked["cores"]
+    return describe(asked)

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
+from wwa.models import LearnedRate
 from wwa_tools.results.run import Run
-from wwa_tools.runner.job import Job
+from wwa_tools.runner.job import Job, Target
 from wwa_tools.text import counted, listed
 
 RARE = 1e-4
@@ -12,20 +13,22 @@ RARE = 1e-4
 CURE = 'Let the data choose with auto=True (--auto), or with {0}="learned" (--{1} learned).'
 
 
-def conflicts(job: Job, run: Run, *, scale: bool) -> list[str]:
-    """Warnings about the number of edges and, if `scale`, about the rate."""
-    if job.data.n < 2:
+def conflicts(job: Job, target: Target, run: Run) -> list[str]:
+    """Warnings about the rate and about the number of edges."""
+    if target.data.n < 2:
         return []
-    return (_scale(job, run) if scale else []) + _size(job, run)
+    learned = any(isinstance(model, LearnedRate) for model in target.models)
+    free_scale = learned or job.transform == "copula"
+    return ([] if free_scale else _scale(job, target, run)) + _size(job, run)
 
 
-def _scale(job: Job, run: Run) -> list[str]:
+def _scale(job: Job, target: Target, run: Run) -> list[str]:
     """Under a diagonal rate, the prior makes D_jj K_jj a χ² with δ + degree degrees of freedom."""
-    rate, p = job.rate, len(job.names)
+    rate, p = target.rate, len(job.names)
     if rate.ndim == 2:
         return []
     df, value = job.df + run.square(run.probability).sum(axis=1), rate * run.precision_diagonal
-    units = job.data.scatter.diagonal() / job.data.n / rate
+    units = target.data.scatter.diagonal() / target.data.n / rate
     odd = (special.chdtrc(df, value) < RARE / p) | (units < 0.01) | (units > 100)
     if not odd.any():
         return []

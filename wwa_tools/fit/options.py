@@ -1,28 +1,32 @@
-"""The model and the run that a fit asks for, checked as far as they can be without the data."""
+"""What a fit asks for, checked as far as it can be without the data.
+
+Each field is an argument of `fit` or `compare` and a flag of the command, of the same name.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 from wwa.checks import check_count, check_df, check_seed
 from wwa.errors import InputError
 from wwa.models import Model
 from wwa.samplers import resolve_sampler
-from wwa_tools.defaults import given, says
+from wwa_tools.defaults import DRAWS, EDGE_PRIOR, MCSE, TIME_LIMIT, WARMUP, given, says
+from wwa_tools.tables.options import TableOptions
 
 
 @dataclass
 class ModelOptions:
     """The priors, and the caller's own models. `fit` describes them."""
 
-    edge_prior: Any
-    df: float
-    rate: Any
-    forced: Any
-    forbidden: Any
-    model: Any
-    auto: bool
+    edge_prior: Any = EDGE_PRIOR
+    df: float = 3.0
+    rate: Any = None
+    forced: Any = None
+    forbidden: Any = None
+    model: Any = None
+    auto: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.auto, Integral) and str(self.auto) not in ("True", "False"):
@@ -43,16 +47,16 @@ class ModelOptions:
 class RunOptions:
     """The sampler and its chains. `fit` describes them."""
 
-    sampler: Any
-    draws: Any
-    warmup: Any
-    chains: int
-    seed: Any
-    init: Any
-    cores: int | None
-    mcse: Any
-    time_limit: Any
-    auto: bool
+    sampler: Any = "nodewise"
+    draws: Any = DRAWS
+    warmup: Any = WARMUP
+    chains: int = 4
+    seed: Any = None
+    init: Any = None
+    cores: int | None = None
+    mcse: Any = MCSE
+    time_limit: Any = TIME_LIMIT
+    auto: bool = False
 
     def __post_init__(self) -> None:
         if not given(self.draws) and (self.auto or given(self.mcse)):
@@ -81,14 +85,62 @@ class RunOptions:
             self.time_limit = float(self.time_limit)
         else:
             self.time_limit = None
-        self.mcse, self.sampler = float(self.mcse), resolve_sampler(self.sampler)
+        self.sampler = resolve_sampler(self.sampler)
         self.chains = check_count("chains (--chains)", self.chains, 1)
         if self.cores is not None:
             self.cores = check_count("cores (--cores)", self.cores, 1)
-        self.seed_given = self.seed is not None
-        # Whatever was given, the run gets a plain integer that can be recorded and typed again.
-        rng = check_seed(self.seed)
-        self.seed = int(self.seed if isinstance(self.seed, Integral) else rng.integers(2**32))
+        check_seed(self.seed)
+
+    def draw_seed(self) -> int:
+        """Whatever was given, the run gets a plain integer that can be recorded and typed again."""
+        if isinstance(self.seed, Integral):
+            return int(self.seed)
+        return int(check_seed(self.seed).integers(2**32))
+
+
+@dataclass
+class GroupOptions:
+    """How the groups of a comparison relate. `compare` describes it."""
+
+    share: bool = False
+
+    def __post_init__(self) -> None:
+        if self.share not in (True, False):
+            raise InputError(f"share must be True or False, not {self.share!r}.")
+
+
+@dataclass
+class Options:
+    """All of them. A plain fit has no `groups`."""
+
+    reading: TableOptions
+    model: ModelOptions
+    run: RunOptions
+    groups: GroupOptions | None = None
+
+    def __post_init__(self) -> None:
+        if self.groups is not None and "by" not in self.reading.side:
+            raise InputError("by= (--by) must name the column that says which group a row is in.")
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any], groups: GroupOptions | None = None) -> Self:
+        """For those who pass on the arguments of `fit` without naming each."""
+        reading, model, run = (
+            {name: keywords[name] for name in _arguments(kind) if name in keywords}
+            for kind in (TableOptions, ModelOptions, RunOptions)
+        )
+        if unknown := keywords.keys() - {*reading, *model, *run}:
+            raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+        return cls(TableOptions(**reading), ModelOptions(**model), RunOptions(**run), groups)
+
+    def keywords(self) -> dict[str, Any]:
+        """The reverse."""
+        parts = (self.reading, self.model, self.run)
+        return {name: getattr(part, name) for part in parts for name in _arguments(part)}
+
+
+def _arguments(part: Any) -> list[str]:
+    return [field.name for field in fields(part) if field.name != "load"]
 
 
 def _between(value: Any, low: float, high: float) -> bool:

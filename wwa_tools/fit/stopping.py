@@ -11,8 +11,9 @@ import numpy as np
 
 from wwa_tools.fit.options import RunOptions
 from wwa_tools.results import Posterior
-from wwa_tools.results.diagnostics import mixing
-from wwa_tools.runner.chain_run import Outcome, by_table
+from wwa_tools.results.chains import mixing
+from wwa_tools.results.posterior import slowest
+from wwa_tools.runner.outcome import Outcome, Outcomes
 from wwa_tools.runner.schedule import Round, Schedule
 
 # Warm-up doubles between these lengths. A large graph has more moves in an iteration.
@@ -23,13 +24,13 @@ MET = 1.1
 
 
 class ByEvidence(Schedule):
-    """Rounds of warm-up while the chains drift, then of draws until the result passes."""
+    """Rounds of warm-up while the chains drift, then of draws until every table passes."""
 
     def __init__(
-        self, run: RunOptions, p: int, conclude: Callable[[list[Outcome]], Posterior]
+        self, run: RunOptions, p: int, conclude: Callable[[Outcomes, "ByEvidence"], list[Posterior]]
     ) -> None:
         self._run, self._conclude = run, conclude
-        self.result: Posterior | None = None
+        self.posteriors: list[Posterior] = []
         """What the last round gave, if it was judged and ended the run."""
         # Stopping favours short runs whose error is underestimated, so cheap ones start longer.
         self._first_draws = min(max(100, 20_000 // p), 500)
@@ -54,22 +55,36 @@ class ByEvidence(Schedule):
         provisional = self.time_limit is not None
         self.round = Round(warmup, draws, provisional, warmup + int(needed), remark)
 
-    def extend(self, outcomes: list[Outcome]) -> bool:
+    def extend(self, outcomes: Outcomes) -> bool:
         warmup, draws = self.round[:2]
         if not draws:
-            if warmup < LONGEST_WARMUP and any(map(drifting, by_table(outcomes))):
+            if warmup < LONGEST_WARMUP and any(map(drifting, outcomes)):
                 self.round = Round(2 * warmup, 0, True)
             else:
                 self._draw(warmup, 0)
-        elif self._run.draws != "auto":
+            return True
+        if self._run.draws != "auto":
             return False
-        elif _final(result := self._conclude(outcomes), draws):
-            self.result = result
+        posteriors = self._conclude(outcomes, self)
+        worst = slowest(posteriors)
+        if _final(worst, draws):
+            self.posteriors = posteriors
             return False
-        else:
-            remark = f"worst error {result.diagnostics.max_edge_mcse:.3f}"
-            self._draw(warmup, draws + 1, result._verdict.needed, remark)
+        remark = f"worst error {worst.diagnostics.max_edge_mcse:.3f}"
+        self._draw(warmup, draws + 1, worst._verdict.needed, remark)
         return True
+
+    def cut_short(self, outcomes: Outcomes) -> bool:
+        """Whether Ctrl-C or the time limit ended the run before the round did."""
+        return any(chain.warming or chain.record.draws < self.round.draws for chain in outcomes[0])
+
+    def shortfall(self, outcomes: Outcomes, resumable: bool) -> str:
+        """What to tell someone whose run was cut short."""
+        draws = sum(chain.record.draws for chain in outcomes[0] if not chain.warming)
+        wanted = "" if self._run.draws == "auto" else f" of {self._run.chains * self._run.draws}"
+        why = "Stopped by the time limit" if self.out_of_time else "Interrupted"
+        advice = " Run the same again to resume from the checkpoint." if resumable else ""
+        return f"{why} after {draws}{wanted} draws.{advice}"
 
 
 def _final(result: Posterior, draws: int) -> bool:

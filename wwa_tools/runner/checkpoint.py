@@ -18,9 +18,9 @@ import numpy as np
 
 from wwa.errors import InputError
 from wwa_tools.atomic import atomic_path, reserved
-from wwa_tools.runner.chain_run import Arrays, select
 from wwa_tools.runner.job import Job, fingerprint
 from wwa_tools.runner.migration import MIGRATIONS
+from wwa_tools.runner.outcome import Arrays, select
 
 FORMAT = "wwa-checkpoint"
 FORMAT_VERSION = 2
@@ -64,6 +64,10 @@ class Checkpoint:
         self._compare(stored, job.identity)
         self.iterations, (self.warmup, self.fingerprint) = iterations, origin
         return job
+
+    def disown(self) -> None:
+        """Take back `adopt`: the next write replaces the stored run."""
+        self.iterations, self.fingerprint = [], ""
 
     def _compare(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
         differences = [

@@ -14,47 +14,58 @@ from wwa.samplers import Sampler
 
 
 @dataclass(frozen=True)
-class Job:
-    """A validated request for chains, of no particular length."""
+class Target:
+    """What differs between the tables of a job."""
 
-    names: tuple[str, ...]
     data: Data  # without its cells if no model needs them
-    transform: str
-    prior: PriorOdds
-    df: float
     rate: np.ndarray  # D, or its diagonal if it has nothing else
     models: tuple[Model, ...]
-    sampler: Sampler
-    init: np.ndarray | str | None
-    warmup: int | str  # as it was asked for: a number, or "auto"
-    chains: int
-    seed: int
-    # Further tables that each chain takes along, and what ties their graphs: see `JointRun`.
-    others: tuple["Job", ...] = ()
-    link: Any = None
 
     @property
     def rate_matrix(self) -> np.ndarray:
         return np.diag(self.rate) if self.rate.ndim == 1 else self.rate
 
+
+@dataclass(frozen=True)
+class Job:
+    """A validated request for chains, of no particular length, over one table or several."""
+
+    names: tuple[str, ...]
+    transform: str
+    targets: tuple[Target, ...]
+    prior: PriorOdds
+    link: Any  # what ties the tables' graphs together, such as `RelatedGraphs`; or None
+    df: float
+    sampler: Sampler
+    init: np.ndarray | str | None
+    warmup: int | str  # as it was asked for: a number, or "auto"
+    chains: int
+    seed: int
+
     @cached_property
     def identity(self) -> dict[str, Any]:
         """What two jobs must share for the chains of one to continue those of the other.
 
-        Arrays stand as digests, so it can be stored as JSON.
+        Arrays stand as digests, so it can be stored as JSON. Tables after the first count as a
+        part of its data.
         """
-        data = self.data
-        others = [fingerprint(other.identity | {"seed": 0}) for other in self.others]
-        joint = [json.dumps([others, self.link is None]).encode()] if others else []
+        first, *others = self.targets
+        if not others:
+            return self._identity_of(first)
+        prints = [fingerprint(self._identity_of(other) | {"seed": 0}) for other in others]
+        return self._identity_of(first, json.dumps([prints, self.link is None]).encode())
+
+    def _identity_of(self, target: Target, further: bytes = b"") -> dict[str, Any]:
+        data = target.data
         return {
             "transform": self.transform,
             "columns": digest(json.dumps(self.names).encode()),
-            "data": digest(data.scatter if data.cells is None else data.cells, data.n, *joint),
+            "data": digest(data.scatter if data.cells is None else data.cells, data.n, further),
             # Logarithms differ in their last bits between processors.
             "edge_prior": digest(self.prior.odds, self.prior.log_size_odds.round(5) + 0.0),
             "df": self.df,
-            "rate": digest(self.rate_matrix),
-            "models": describe(self.models),
+            "rate": digest(target.rate_matrix),
+            "models": describe(target.models),
             "sampler": describe(self.sampler),
             "init": describe(self.init),
             "warmup": self.warmup,

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wwa.describe import digest
-from wwa_tools.runner.chain_run import Arrays
 from wwa_tools.runner.job import Job, fingerprint
+from wwa_tools.runner.outcome import Arrays
 
 
 class Migration(NamedTuple):

@@ -1,8 +1,8 @@
-"""How far the chains run. This schedule has one round; `_fit.stopping` adds more by evidence."""
+"""How far the chains run. This schedule has one round; `fit.stopping` adds more by evidence."""
 
 from typing import NamedTuple
 
-from wwa_tools.runner.chain_run import Outcome
+from wwa_tools.runner.outcome import Outcomes
 
 
 class Round(NamedTuple):
@@ -25,6 +25,6 @@ class Schedule:
         # Told by the runner: whether the limit ended the run, and how many chains ran at once.
         self.out_of_time, self.at_once = False, 1
 
-    def extend(self, outcomes: list[Outcome]) -> bool:
+    def extend(self, outcomes: Outcomes) -> bool:
         """After a whole round, set the next one and return True, or return False to stop."""
         return False

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 from wwa.errors import InputError
 from wwa_tools.runner.blas import one_blas_thread
-from wwa_tools.runner.chain_run import Arrays, ChainRun, Outcome
+from wwa_tools.runner.chain_run import ChainRun
 from wwa_tools.runner.checkpoint import AFRESH, Checkpoint
 from wwa_tools.runner.crew import Crew, available_cores
 from wwa_tools.runner.interrupt import deferred_interrupt, interruptibly
 from wwa_tools.runner.job import Job
-from wwa_tools.runner.joint_run import JointRun
+from wwa_tools.runner.outcome import Arrays, Outcomes
 from wwa_tools.runner.progress import Progress
 from wwa_tools.runner.schedule import Round, Schedule
 from wwa_tools.runner.team import Team, assign
@@ -54,8 +54,8 @@ def run_chains(
     *,
     cores: int | None,
     progress: bool,
-) -> list[Outcome]:
-    """Run the leader's `job` as its `schedule` says, and return there an outcome for each chain.
+) -> Outcomes:
+    """Run the leader's `job` as its `schedule` says, and return the outcomes there.
 
     After Ctrl-C or the time limit, the outcomes are short of draws, and may hold none.
     """
@@ -67,9 +67,8 @@ def run_chains(
         scan = team.shared_scan(groups, len(job.names))
         if scan is not None:
             stack.callback(scan.close)
-        kind = JointRun if job.others else ChainRun
         chains = {
-            index: interruptibly(one_blas_thread()(partial(kind, job, index, scan)))
+            index: interruptibly(one_blas_thread()(partial(ChainRun, job, index, scan)))
             for index, group in enumerate(groups)
             if team.rank in group
         }
@@ -129,7 +128,7 @@ class Supervisor:
         self._limit = self._deadline = math.inf
         self._waited = 0.0
 
-    def run(self, schedule: Schedule | None, cores: int, saved: int | None) -> list[Outcome]:
+    def run(self, schedule: Schedule | None, cores: int, saved: int | None) -> Outcomes:
         """`saved` is the number of iterations in the checkpoint, or None if there is to be none."""
         if schedule is not None and schedule.time_limit is not None:
             self._limit = self._started + schedule.time_limit
@@ -163,14 +162,15 @@ class Supervisor:
                 self._save()
         return status
 
-    def _gather(self) -> list[Outcome]:
-        own = {index: chain.outcome for index, chain in self._chains.items()}
-        return [self._team.send(own.get(i), rank, [0]) for i, rank in enumerate(self._speakers)]
+    def _gather(self) -> Outcomes:
+        own = {index: chain.outcomes for index, chain in self._chains.items()}
+        chains = [self._team.send(own.get(i), rank, [0]) for i, rank in enumerate(self._speakers)]
+        return [list(table) for table in zip(*chains, strict=True)] if self._team.leads else []
 
     def _tick(self, ready: Callable[[], bool]) -> Status:
         own = Status(
             self._crew.wait(ready, TICK_SECONDS),
-            all(chain.outcome.record.draws for chain in self._chains.values()),
+            all(chain.outcomes[0].record.draws for chain in self._chains.values()),
             sum(chain.iteration for chain in self._chains.values()),
             self._interrupt.pressed,
             *(time.monotonic() > end for end in (self._limit, self._deadline, self._next_save)),

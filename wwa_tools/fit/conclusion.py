@@ -1,0 +1,125 @@
+"""From a plan and the outcomes of its chains to a `Posterior` or a `Comparison`."""
+
+import dataclasses
+import numbers
+import os
+from typing import Any
+
+import numpy as np
+
+from wwa import __version__
+from wwa.priors import BetaBernoulli, GraphPrior, SizePrior
+from wwa_tools.fit.conflict import conflicts
+from wwa_tools.fit.groups import merged
+from wwa_tools.fit.plan import Plan
+from wwa_tools.fit.stopping import ByEvidence
+from wwa_tools.results import Comparison, Posterior
+from wwa_tools.results.chains.pool import pool
+from wwa_tools.results.run import Compared, Design, FittedTable, Settings, TimeLimit
+from wwa_tools.runner.outcome import Outcomes
+from wwa_tools.tables.prepare import Prepared
+
+
+class Conclusion:
+    """Made before sampling, while the plan's tables still have their cells."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._fitted = [FittedTable.of(table) for table in plan.tables.values()]
+        # From a copy, since the prior would hold on to the whole matrix.
+        inclusion = dataclasses.replace(plan.job.prior).inclusion
+        self._inclusion = inclusion[~np.tri(len(inclusion), dtype=bool)]
+
+    def posteriors(self, outcomes: Outcomes, schedule: ByEvidence) -> list[Posterior]:
+        """One for each table, from the chains that have draws."""
+        chains = [k for k, outcome in enumerate(outcomes[0]) if not outcome.warming]
+        stopped = None
+        if schedule.out_of_time:
+            stopped = TimeLimit(in_warmup=not chains, cores=schedule.at_once)
+            chains = chains or list(range(len(outcomes[0])))
+        if not chains:
+            raise KeyboardInterrupt("Interrupted in warm-up, before the first draw.")
+        posteriors = []
+        tables = self._plan.tables.values()
+        for table, fitted, own in zip(tables, self._fitted, outcomes, strict=True):
+            run = pool(
+                [own[k] for k in chains],
+                self._inclusion,
+                names=list(table.names),
+                settings=self._settings(table, schedule.round.warmup),
+                notes=list(table.notes),
+                warnings=list(table.warnings),
+                source=table.source,
+                rows=table.rows,
+                interrupted=schedule.cut_short(outcomes),
+                table=fitted,
+                design=Design.of(table),
+                stopped=stopped,
+            )
+            posteriors.append(Posterior(run))
+        return posteriors
+
+    def result(self, outcomes: Outcomes, schedule: ByEvidence) -> tuple[Any, list[str]]:
+        """The result, and the warnings about its prior that it adds to those about the tables."""
+        plan, job = self._plan, self._plan.job
+        posteriors = schedule.posteriors or self.posteriors(outcomes, schedule)
+        by_label = dict(zip(plan.tables, posteriors, strict=True))
+        found = {}
+        for (label, posterior), target in zip(by_label.items(), job.targets, strict=True):
+            run = posterior._run
+            # The caller's own models may have changed the prior.
+            found[label] = [] if plan.options.model.model else conflicts(job, target, run)
+            if found[label]:  # the diagnostics stand
+                posterior._run = dataclasses.replace(run, warnings=[*run.warnings, *found[label]])
+        warnings = merged(found)
+        if plan.options.groups is None:
+            return posteriors[0], warnings
+        compared = Compared(
+            runs={label: posterior._run for label, posterior in by_label.items()},
+            by=next(iter(plan.tables.values())).roles["by"][0],
+            share=job.link is not None,
+            notes=plan.notes,
+            warnings=[*plan.warnings, *warnings],
+        )
+        return Comparison(compared), warnings
+
+    def _settings(self, table: Prepared, warmup: int) -> Settings:
+        plan, job = self._plan, self._plan.job
+        model, run = plan.options.model, plan.options.run
+        return Settings(
+            sampler=job.sampler.name,
+            sampler_options={k: v for k, v in job.identity["sampler"].items() if k != "name"},
+            transform=job.transform,
+            missing=plan.options.reading.missing,
+            edge_prior=_in_words(model.edge_prior),
+            df=job.df,
+            rate="identity" if model.rate is None else _in_words(model.rate),
+            init="random" if run.init is None else str(_in_words(run.init)),
+            draws=run.draws,
+            warmup=warmup,
+            chains=job.chains,
+            seed=job.seed,
+            version=__version__,
+            fingerprint=plan.fingerprint,
+            mcse=float(run.mcse) if run.draws == "auto" else None,
+            time_limit=run.time_limit,
+            covariates=list(table.design.get("covariates", ())),
+            subject=table.design.get("subject"),
+            lags=table.design.get("lags", 0),
+            model=[type(own).__name__ for own in model.model],
+            forced=[[job.names[i], job.names[j]] for i, j in plan.pairs["forced"]],
+            forbidden=[[job.names[i], job.names[j]] for i, j in plan.pairs["forbidden"]],
+        )
+
+
+def _in_words(value: Any) -> float | str:
+    """A setting in a few words. A file stands as its name, without the folder."""
+    if isinstance(value, numbers.Real):
+        return float(value)
+    if isinstance(value, str | os.PathLike):
+        return os.path.basename(value)
+    if isinstance(value, BetaBernoulli):
+        return repr(value)
+    if isinstance(value, SizePrior):
+        return "a prior on the number of edges"
+    return type(value).__name__ if isinstance(value, GraphPrior) else "a matrix"

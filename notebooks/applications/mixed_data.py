@@ -145,9 +145,8 @@ print("The plain loop agrees with the package, and the control does not.")
 # with a border between any two values, is slower still.
 #
 # The package therefore also *stretches* each column: it slides one border a long way and carries
-# the values on both sides along, at every scale in turn
-# ([the moves](../../docs/models.md#the-moves)). Here is the latent 40th percentile of a single
-# column with and without that move, through the package's own private functions.
+# the values on both sides along, at every scale in turn. Here is the latent 40th percentile of a
+# single column with and without that move.
 
 # %%
 from wwa.models.ordered import redraw, stretch
@@ -187,7 +186,64 @@ for (kind, label), time in times.items():
 # Without stretching, the run is too short to measure its own autocorrelation time, so those two
 # figures are underestimates.
 #
+# ## The four moves
+#
+# An iteration of the package shifts, scales, redraws and stretches, and then takes the sampler's
+# step. Each move leaves the posterior exactly invariant. A *level* is a set of rows that share a
+# value in a column.
+#
+# **Shift.** Ranks say nothing of a column's location, so the latent rows get a mean with a flat
+# prior. It is drawn from $\mathcal N(\bar z, (nK)^{-1})$ and taken from every row. The sampler
+# integrates it out, and sees the centred scatter matrix with $n - 1$ observations.
+#
+# **Scale.** Nor do ranks know a scale, yet $Z$ and $K$ hold each other's in place, and with it the
+# number of edges. So take $z_j \to z_j / t_j$ and $K_{ij} \to t_i t_j K_{ij}$ together. That keeps
+# the ranks, and its Jacobian in $Z$ cancels the change in the density of $Z$. Only the prior
+# remains ([Liu and Sabatti, 2000](../../docs/references.md#liu-2000)): $t_j$ has density
+# proportional to $t_j^{\delta + \deg j - 1} \exp(-\tfrac12 \operatorname{tr} KD)$, with the
+# rescaled $K$. For $D = I$ the new $K_{jj}$ is $\chi^2(\delta + \deg j)$.
+#
+# **Redraw.** This is the plain loop's move, but by rejection, as a distance from the nearer bound.
+# No normal probability is computed, so it stays accurate however far out the bounds lie.
+#
+# A level of 32 values or more is drawn eight at a time, in rounds over those not yet accepted,
+# from eight SFC64 generators that the chain seeds anew for each column. In units of the standard
+# deviation, the proposal is uniform if the bounds are less than 2.5 apart. Otherwise let $c \ge 0$
+# be the distance from the mean to the interval. The distance $x$ from the density's peak has a law
+# proportional to $\exp(-cx - x^2/2)$, and is proposed as $v / (\lambda \sqrt{1 - v^2})$ with a
+# uniform $v$. That needs no logarithm, and has the density $(1 + \lambda^2 x^2)^{-3/2}$ up to a
+# factor. Since $\log(1 + t^2)$ is at most $t^2$ and at most $0.805\,t$, it lies above the target
+# for $\lambda = \max(0.577 + 0.413\,c,\ 0.826\,c)$.
+#
+# **Stretch.** The knots are a column's lowest latent value and the highest of each level. Fix two
+# knots $a < b$, and slide a knot $x$ between them, carrying the $r$ values in $(a, x)$ and the $s$
+# values in $(x, b)$ along in proportion. The order is kept, and $x$ has density proportional to
+#
+# $$
+# (x - a)^r \, (b - x)^s \exp\Big(-\tfrac12 K_{jj} \sum_i \big(z_i(x) - m_i\big)^2\Big),
+# $$
+#
+# where the powers are the Jacobian. The sum is quadratic in $x$, and running sums give its
+# coefficients in constant time. A slice sampler moves the knot nearest the column's median, then
+# the median of each half, and so on down to pieces of fewer than eight values: every scale in
+# $O(n)$. Seven stretches in eight, chosen at random, also stop at pieces shorter than 1/32 of the
+# conditional standard deviation, inside which little can move. No slide within a piece changes its
+# length, so this rule keeps the posterior.
+#
+# **With covariates**, the latent rows have a regression for their mean. A flat prior would be
+# improper as soon as a covariate parts the levels of a column, or a subject always gives the lowest
+# answer. So the centred effects have Zellner's $g$-prior with $g = n$, which weighs as much as one
+# row. With $H$ the projection on them, the sampler sees $Z^\top (I - \frac{n}{n + 1} H) Z$ of the
+# centred $Z$, and $n - 1$ observations. That prior scales with $\Sigma$, so the scale move stays as
+# it is.
+#
 # ## Imputing against dropping
+#
+# A Gaussian fit imputes in three steps. It draws the mean $\mu$, as the shift does. It draws each
+# row's missing cells $\mathcal M$ together, given its observed cells $\mathcal O$, from the normal
+# law with precision $K_{\mathcal{MM}}$ and mean
+# $\mu_{\mathcal M} - K_{\mathcal{MM}}^{-1} K_{\mathcal{MO}} (y_{\mathcal O} - \mu_{\mathcal O})$.
+# And it steps the sampler on the completed table, with $\mu$ integrated out.
 #
 # Now observe the Gaussian path directly, with holes of two kinds. A fifth of the cells in the last
 # five columns are lost at random. And variable 1 is asked only of those who are below average on

@@ -2,30 +2,26 @@
 
     Rscript -e 'write.csv(psych::bfi, "bfi.csv")'
     python notebooks/benchmarks/copula.py bfi.csv
-    python notebooks/benchmarks/copula.py bfi.csv --only rows --release ../wwa-release
 
 It writes four tables to data/recorded/copula/:
 
     convergence  wall time and the worst R̂, as the default fit is made longer
     bdgraph      variance between independent runs × CPU time, beside BDgraph's "gcgm"
-    rows         CPU time of an iteration against the number of rows, and another checkout's
+    rows         CPU time of an iteration against the number of rows
     columns      effective sample size by kind of column, on simulated data
 """
 
 import argparse
-import os
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scale import Checkout, measure
 from scipy import stats
 
 import wwa
@@ -110,9 +106,7 @@ def against_bdgraph(values: np.ndarray, runs: int, draws: int, bdgraph_steps: in
     return table.assign(cost_ratio=table["cost"] / table["cost"][0])
 
 
-def against_rows(
-    values: np.ndarray, sizes: list[int], draws: int, release: Checkout | None = None
-) -> pd.DataFrame:
+def against_rows(values: np.ndarray, sizes: list[int], draws: int) -> pd.DataFrame:
     """Resample the table's rows. Jitter breaks all ties, which makes every column continuous."""
     rng, rows = np.random.default_rng(0), []
     for n in sizes:
@@ -126,9 +120,6 @@ def against_rows(
             options: dict[str, Any] = {"transform": transform, "chains": 1, "warmup": 10}
             options["draws"] = draws * max(sizes) // n
             row[name] = 1000 * fit(table, **options).diagnostics.seconds_per_iteration
-            if release and transform == "copula":
-                theirs = release.call(measure, table, options | {"progress": False})
-                row[f"release_{name}"] = 1000 * theirs["seconds_per_iteration"]
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -150,12 +141,7 @@ def main() -> None:
     parser.add_argument("table", type=Path, help="a CSV file of numbers, with row names first")
     parser.add_argument("--only", nargs="+", choices=list(SETTINGS), default=list(SETTINGS))
     parser.add_argument("--out", type=Path, default=provenance.RECORDED / "copula")
-    parser.add_argument("--release", type=Path, help="another checkout, to time `rows` in turn")
-    parser.add_argument("--release-cache", type=Path, help="its NUMBA_CACHE_DIR")
     arguments = parser.parse_args()
-    if arguments.release and not (arguments.release / "wwa").is_dir():
-        parser.error(f"--release: {arguments.release} is no checkout of wwa")
-    release = arguments.release and Checkout(arguments.release, arguments.release_cache)
     if "bdgraph" in arguments.only and not bdgraph.available():
         parser.error("BDgraph is missing: install it in R, or choose other tables with --only.")
     try:
@@ -168,17 +154,10 @@ def main() -> None:
     warnings.simplefilter("ignore", wwa.DataWarning)
     for transform in ("copula", "standardize"):  # Compile before anything is timed.
         fit(values, transform=transform, chains=1, warmup=1, draws=10)
-    if release:
-        os.environ["PYTHONWARNINGS"] = "ignore:Missing"  # for its processes
-        release.call(
-            measure,
-            values,
-            {"transform": "copula", "chains": 1, "warmup": 1, "draws": 10, "progress": False},
-        )
     on_table: dict[str, Callable[..., pd.DataFrame]] = {
         "convergence": convergence,
         "bdgraph": against_bdgraph,
-        "rows": partial(against_rows, release=release),
+        "rows": against_rows,
     }
     for name in arguments.only:
         settings = SETTINGS[name]

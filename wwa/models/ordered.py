@@ -154,7 +154,7 @@ def propose(mean: Any, sd: float, lower: float, upper: float, u: Any) -> tuple[A
 
     Each comes with a deficit and a height, and is to be accepted with the probability
     exp(−deficit) / height. Between far bounds it is a t with 2 degrees of freedom around the peak.
-    docs/models.md shows that its `rate` keeps that probability at most 1.
+    notebooks/applications/mixed_data shows that its `rate` keeps that probability at most 1.
     """
     up, down = lower - mean, mean - upper
     peak = if_positive(up, lower, if_positive(down, upper, mean))

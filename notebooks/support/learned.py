@@ -12,7 +12,7 @@ from scipy.special import comb, logsumexp, multigammaln, softmax
 from support.enumeration import all_graphs, eliminate
 from support.evidence import Estimate, pairs
 
-SHAPE, RATE, FLOOR = 0.5, 0.01, 0.1
+SHAPE, RATE, FLOOR = 0.5, 0.01, 1e-5
 
 
 def uniform_sizes(p: int) -> np.ndarray:

@@ -45,6 +45,7 @@ STORED_RUNS = {
         "edge_prior": wwa.SizePrior(-0.5 * np.arange(11)),
     },
     "v2": {"data": table(3, holes=True), "transform": "none", "chains": 1, "rate": "learned"},
+    "v3": {"data": table(3, holes=True), "transform": "none", "chains": 1, "rate": "learned"},
 }
 MODELS = {
     "nodewise": {},
@@ -180,6 +181,29 @@ def test_one_changed_bit_in_an_array_is_refused(name, path, finished):
     path.write_bytes(finished[:place] + bytes([finished[place] ^ 1]) + finished[place + 1 :])
     with pytest.raises(wwa.InputError, match="damaged"):
         fit(checkpoint=path, draws=70)
+
+
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_a_file_that_lacks_an_array_is_refused(version, path):
+    with np.load(STORED / f"checkpoint-{version}.npz") as archive:
+        arrays = dict(archive)
+    # Format 2 does not say which arrays it has. The next update makes the scatter matrix again.
+    names = [name for name in arrays if version == "v3" or name != "chain0/state/scatter"]
+    for name in names if version == "v3" else names[::3]:
+        np.savez(path, **{key: array for key, array in arrays.items() if key != name})
+        with pytest.raises(wwa.InputError, match="damaged"):
+            fit(checkpoint=path, draws=30, **STORED_RUNS[version])
+
+
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
+def test_a_changed_name_in_the_directory_is_refused(version, path):
+    content = (STORED / f"checkpoint-{version}.npz").read_bytes()
+    name = b"chain0/state/kappa"
+    start = content.rindex(name)
+    for place in range(start, start + len(name)):
+        path.write_bytes(content[:place] + bytes([content[place] ^ 2]) + content[place + 1 :])
+        with pytest.raises(wwa.InputError, match="damaged"):
+            fit(checkpoint=path, draws=30, **STORED_RUNS[version])
 
 
 def test_a_file_of_another_kind_is_kept(path):

@@ -79,6 +79,17 @@ def test_a_released_checkpoint_is_extended(name, tmp_path):
             np.testing.assert_array_equal(after[key][: len(array)], array, key)
 
 
+@pytest.mark.parametrize("name", ["auto", "auto-subject", "auto-groups"])
+def test_an_old_run_keeps_its_prior_and_says_so(name, tmp_path):
+    path = shutil.copy(STORED / f"checkpoint-v2-{name}.npz", tmp_path / "run.npz")
+    for draws in (20, 30):
+        assert any(
+            "began with" in n and "rate_floor=0.1" in n for n in run(name, path, draws).notes
+        )
+        assert contents(path)[0]["choices"]["rate_floor"] == 0.1
+    assert not any("began with" in note for note in run(name, tmp_path / "new.npz", 20).notes)
+
+
 if __name__ == "__main__":
     for name in RUNS:
         if not (path := STORED / f"checkpoint-v2-{name}.npz").exists():

@@ -10,54 +10,58 @@ from wwa.models.base import Change, Data, Model
 from wwa.numerics.jit import compiled, kernel
 from wwa.samplers import State
 
-SHAPE, RATE, FLOOR = 0.5, 0.01, 0.1
-"""d_j ~ Gamma(SHAPE, RATE) above FLOOR, which keeps collinear data proper. The book has λ_j."""
+SHAPE, RATE = 0.5, 0.01
+"""d_j ~ Gamma(SHAPE, RATE), above a floor. The book has λ_j."""
+FLOOR = 1e-5
+"""It keeps collinear data proper. It acts like noise in every column, so it must be small."""
 
 
 class LearnedRate(Model):
     """D_jj = d_j × the variance of column j, so that no result depends on units.
 
-    It is what `rate="learned"` adds to a fit. Its draws are the d_j, named "rate".
+    It is what `rate="learned"` adds to a fit. Its draws are the d_j, named "rate". The
+    `variance` is by default that of `variances`.
     """
 
     saved = ("d",)
 
+    def __init__(self, variance: ndarray | None = None, floor: float = FLOOR) -> None:
+        self.given, self.floor = variance, floor
+
     def start(self, data: Data, state: State) -> None:
-        self.variance = variances(data)
+        self.variance = variances(data) if self.given is None else self.given
         self.d, self.every = np.ones(state.p), min(-(-100 // state.p), 8)
-        redraw_rate(
-            self.d[:0], self.variance, state.chain.K, state.chain.graph.degree, 3.0, state.rng
-        )
+        self._redraw(self.d[:0], state)  # draws nothing, but any compiling happens now
 
     def update(self, state: State) -> Change:
-        chain = state.chain
-        redraw_rate(self.d, self.variance, chain.K, chain.graph.degree, state.df, state.rng)
+        self._redraw(self.d, state)
         return Change(rate=self.d * self.variance)
+
+    def _redraw(self, d: ndarray, state: State) -> None:
+        scaled = self.variance * state.precision_diagonal
+        redraw_rate(d, scaled, state.degrees, state.df, self.floor, state.rng)
 
     def draw(self) -> dict[str, ndarray]:
         return {"rate": self.d}
 
 
 def variances(data: Data) -> ndarray:
-    """Each column's variance, from its observed cells if they are given; 1 if it has none."""
+    """Each column's variance as the sampler sees it: that of its residuals. 1 if it has none."""
     squares = data.scatter.diagonal() / max(data.n, 1.0)
-    if data.cells is not None and (holes := np.isnan(data.cells)).any():
-        seen = len(holes) - holes.sum(axis=0) - data.has_mean
-        squares = np.nansum(data.cells**2, axis=0) / np.maximum(seen, 1)
     return np.where(squares > 0, squares, 1.0)
 
 
 @compiled
 def redraw_rate(
-    d: ndarray, variance: ndarray, K: ndarray, degree: ndarray, df: float, rng: Generator
+    d: ndarray, scaled: ndarray, degree: ndarray, df: float, floor: float, rng: Generator
 ) -> None:
     """The full conditional of d. I_G(δ, D) factorises, so it holds no intractable constant.
 
-    Derived in notebooks/derivations/13_learned_rate.ipynb.
+    `scaled` is K_jj × the variance. Derived in notebooks/derivations/13_learned_rate.ipynb.
     """
     for j in range(len(d)):
-        rate = RATE + variance[j] * K[j, j] / 2
-        d[j] = draw_gamma_above(SHAPE + (df + degree[j]) / 2, FLOOR * rate, rng) / rate
+        rate = RATE + scaled[j] / 2
+        d[j] = draw_gamma_above(SHAPE + (df + degree[j]) / 2, floor * rate, rng) / rate
 
 
 @kernel

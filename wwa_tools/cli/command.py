@@ -12,9 +12,10 @@ from wwa.samplers import SAMPLERS, Sampler, resolve_sampler
 from wwa_tools.cli.folder import Folder
 from wwa_tools.cli.further import Further
 from wwa_tools.cli.table_flags import table_options
+from wwa_tools.fit.choices import Choices
 from wwa_tools.fit.driver import Caller, drive
 from wwa_tools.fit.options import GroupOptions, ModelOptions, Options, RunOptions
-from wwa_tools.fit.plan import Plan
+from wwa_tools.fit.plan import Plan, Tables
 from wwa_tools.runner.blas import one_blas_thread
 from wwa_tools.runner.checkpoint import Checkpoint
 from wwa_tools.runner.team import Team
@@ -36,15 +37,31 @@ class Command(Caller):
         self.folder.protect(path, [getattr(flags, name) for name in FILE_FLAGS])
         super().__init__(path, flags.progress)
 
-    def admit(self, plan: Plan, checkpoint: Checkpoint | None) -> None:
+    def plan(self, tables: Tables, options: Options, checkpoint: Checkpoint | None) -> Plan:
+        if self.folder.overwrite:
+            plan = _afresh(tables, options, checkpoint)
+        else:
+            plan = super().plan(tables, options, checkpoint)
+            self.folder.claim(plan, checkpoint)
         self._further.follow(plan)
-        self.folder.claim(plan, checkpoint)
+        return plan
 
     def tell(self, lines: list[str]) -> None:
         print(*lines, sep="\n")
 
     def warn(self, text: str, kind: type[Warning]) -> None:
         print(f"Warning: {text}", file=sys.stderr)
+
+
+def _afresh(tables: Tables, options: Options, checkpoint: Checkpoint | None) -> Plan:
+    """The plan of a new run. An unfinished run of just that job is still worth continuing."""
+    plan = Plan(tables, options, Choices({}))
+    if checkpoint is not None:
+        try:
+            plan.resume(checkpoint, finished=False)
+        except InputError:
+            checkpoint.disown()
+    return plan
 
 
 def fit_command(flags: Namespace, team: Team) -> bool:

@@ -29,7 +29,7 @@ class Folder:
         self._pictures = pictures
         self._drawn = [self._report, *(self.path / name for name in pictures.files)]
         self._files = (self._posterior, self._edges, *self._drawn)
-        self._overwrite = overwrite
+        self.overwrite = overwrite
         self._keep: list[Path] = []
 
     @contextmanager
@@ -67,18 +67,7 @@ class Folder:
             seen.add(path)
 
     def claim(self, plan: Plan, checkpoint: Checkpoint | None) -> None:
-        """Resume `plan` from the checkpoint, and make sure that its results may be written.
-
-        Without --overwrite, results are only ever replaced by more draws of the same chains.
-        """
-        if self._overwrite:
-            try:  # an unfinished run of the same job is still worth continuing
-                plan.resume(checkpoint, finished=False)
-            except InputError:
-                assert checkpoint is not None
-                checkpoint.disown()
-            return
-        plan.resume(checkpoint)
+        """Without --overwrite, results are only ever replaced by more draws of the same chains."""
         present = [file for file in self._files if file.exists()]
         if not present:
             return

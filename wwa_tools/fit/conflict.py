@@ -1,9 +1,10 @@
-"""Noticing that a fixed prior is at odds with the data: notebooks/derivations/13_learned_rate."""
+"""Noticing that the prior is at odds with the data: notebooks/derivations/13_learned_rate."""
 
 import numpy as np
 from scipy import special
 
 from wwa.models import LearnedRate
+from wwa_tools.fit.learned_rate import floor_warnings
 from wwa_tools.results.run import Run
 from wwa_tools.runner.job import Job, Target
 from wwa_tools.text import counted, listed
@@ -17,9 +18,14 @@ def conflicts(job: Job, target: Target, run: Run) -> list[str]:
     """Warnings about the rate and about the number of edges."""
     if target.data.n < 2:
         return []
-    learned = any(isinstance(model, LearnedRate) for model in target.models)
-    free_scale = learned or job.transform == "copula"
-    return ([] if free_scale else _scale(job, target, run)) + _size(job, run)
+    return _rate(job, target, run) + _size(job, run)
+
+
+def _rate(job: Job, target: Target, run: Run) -> list[str]:
+    for model in target.models:
+        if isinstance(model, LearnedRate) and run.unknowns.rate is not None:
+            return floor_warnings(run.names, run.unknowns.rate.mean, model.floor)
+    return [] if job.transform == "copula" else _scale(job, target, run)  # the copula's is free
 
 
 def _scale(job: Job, target: Target, run: Run) -> list[str]:

@@ -6,9 +6,10 @@ import warnings
 from typing import Any
 
 from wwa.errors import ConvergenceWarning, DataWarning
+from wwa_tools.fit.choices import Choices
 from wwa_tools.fit.conclusion import Conclusion
 from wwa_tools.fit.options import Options
-from wwa_tools.fit.plan import Plan, read_tables
+from wwa_tools.fit.plan import Plan, Tables, read_tables
 from wwa_tools.fit.stopping import ByEvidence
 from wwa_tools.runner.blas import one_blas_thread
 from wwa_tools.runner.checkpoint import Checkpoint, open_checkpoint
@@ -23,9 +24,11 @@ class Caller:
         self.checkpoint, self.progress = checkpoint, progress
         self.interrupted = False  # told by the driver: whether Ctrl-C cut the run short
 
-    def admit(self, plan: Plan, checkpoint: Checkpoint | None) -> None:
-        """The last look at the plan before sampling, and the moment to resume it."""
+    def plan(self, tables: Tables, options: Options, checkpoint: Checkpoint | None) -> Plan:
+        """The plan, as the continuation of the checkpoint's run if there is one."""
+        plan = Plan(tables, options, Choices({} if checkpoint is None else checkpoint.choices))
         plan.resume(checkpoint)
+        return plan
 
     def tell(self, lines: list[str]) -> None:
         if self.progress:
@@ -43,8 +46,7 @@ def drive(data: Any, options: Options, team: Team, caller: Caller) -> Any:
             run_chains(None, None, team, None, cores=cores, progress=False)
             return None
 
-        plan = Plan(read_tables(data, options, team.size), options)
-        caller.admit(plan, stored)
+        plan = caller.plan(read_tables(data, options, team.size), options, stored)
         conclusion = Conclusion(plan)
         plan.release_cells()
         caller.tell(plan.notices(team, stored))

@@ -2,16 +2,20 @@
 
 from numpy import ndarray
 
-from wwa.models import Copula, Data, LearnedRate, MissingValues, Model
+from wwa.models import Copula, Data, MissingValues, Model
 from wwa.models.rate import variances
 from wwa_tools.defaults import says
+from wwa_tools.fit.choices import Choices
+from wwa_tools.fit.learned_rate import learned_rate
 from wwa_tools.fit.options import Options
 from wwa_tools.fit.regression import regress
 from wwa_tools.runner.job import Target
 from wwa_tools.tables.prepare import Prepared
 
 
-def choose_models(table: Prepared, rate: ndarray, options: Options) -> tuple[Prepared, Target]:
+def choose_models(
+    table: Prepared, rate: ndarray, options: Options, choices: Choices
+) -> tuple[Prepared, Target]:
     """The table with its design, and what the chains get of it. A learned rate replaces `rate`."""
     reading, copula = options.reading, table.transform == "copula"
     models: list[Model] = []
@@ -24,6 +28,6 @@ def choose_models(table: Prepared, rate: ndarray, options: Options) -> tuple[Pre
     has_mean = reading.regressed or table.transform in ("center", "standardize", "copula")
     data = Data(table.scatter, table.n, table.cells if models else None, has_mean)
     if says(options.model.rate, "learned") and not copula:  # whose scale is free already
-        models.append(LearnedRate())
-        rate = variances(Data(table.scatter, table.n))
+        rate = variances(data)  # both where D starts, and the units of its prior
+        models.append(learned_rate(rate, choices))
     return table, Target(data, rate, tuple(models))

@@ -14,6 +14,7 @@ from wwa.priors import BetaBernoulli, resolve_prior
 from wwa_tools.defaults import says
 from wwa_tools.fit import groups
 from wwa_tools.fit.alignment import aligned
+from wwa_tools.fit.choices import Choices
 from wwa_tools.fit.models import choose_models
 from wwa_tools.fit.options import Options
 from wwa_tools.memory import Load, check_size
@@ -40,7 +41,7 @@ def read_tables(data: Any, options: Options, processes: int) -> Tables:
 class Plan:
     """Tables on the same columns, all run as one job: with one checkpoint and one time limit."""
 
-    def __init__(self, tables: Tables, options: Options) -> None:
+    def __init__(self, tables: Tables, options: Options, choices: Choices) -> None:
         self.options, model, run = options, options.model, options.run
         first = next(iter(tables.values()))
         names, share = first.names, options.groups is not None and options.groups.share
@@ -58,8 +59,11 @@ class Plan:
         targets: list[Target] = []
         for label, table in tables.items():
             with nullcontext() if label is None else naming(label):
-                self.tables[label], target = choose_models(table, rate, options)
+                self.tables[label], target = choose_models(table, rate, options, choices)
             targets.append(target)
+        for label, table in self.tables.items():
+            warnings = (*table.warnings, *choices.warnings)
+            self.tables[label] = dataclasses.replace(table, warnings=warnings)
 
         self.notes = groups.merged({label: t.notes for label, t in self.tables.items()})
         self.warnings = groups.merged({label: t.warnings for label, t in self.tables.items()})
@@ -76,6 +80,7 @@ class Plan:
             warmup=run.warmup,
             chains=run.chains,
             seed=run.draw_seed(),
+            choices=choices.made,
         )
         self._fingerprint = ""
 

@@ -1,8 +1,8 @@
 """The file from which an unfinished run resumes, and a finished one is extended.
 
 It is a NumPy .npz archive of plain arrays: `header`, which is JSON, and under `chain<number>/` the
-arrays that each part of a chain declares by name. It is written and read a chain at a time, to keep
-memory low.
+arrays that each part of a chain declares by name. The header has the job's identity, its choices
+and the names of all arrays. The file is written and read a chain at a time, to keep memory low.
 """
 
 import dataclasses
@@ -11,6 +11,7 @@ import os
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,12 @@ import numpy as np
 
 from wwa.errors import InputError
 from wwa_tools.atomic import atomic_path, reserved
+from wwa_tools.runner import migration
 from wwa_tools.runner.job import Job, fingerprint
-from wwa_tools.runner.migration import MIGRATIONS
 from wwa_tools.runner.outcome import Arrays, select
 
 FORMAT = "wwa-checkpoint"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 AFRESH = "To start afresh, delete it (or pass --overwrite), or name another checkpoint."
 
 
@@ -36,15 +37,12 @@ class Checkpoint:
         self.iterations: list[int] = []
         # That run's warm-up so far, and the name by which its stored results know it.
         self.warmup, self.fingerprint = 0, ""
-        self._version = FORMAT_VERSION
 
-    def adopt(self, job: Job, edge_prior: Any, *, any_seed: bool) -> Job:
-        """Return `job` as the continuation of the stored run, if there is one, or refuse it.
-
-        With `any_seed`, the user gave no seed and the stored one is taken over.
-        """
+    @cached_property
+    def _header(self) -> dict[str, Any]:
+        """That of a file which is whole, in whatever format it has. Empty if there is no file."""
         if not self.path.exists() or self.path.stat().st_size == 0:
-            return job
+            return {}
         with self._open() as archive:
             header = json.loads(archive["header"].tobytes())
             if header["format"] != FORMAT:
@@ -54,9 +52,28 @@ class Checkpoint:
                     f"{self.path} has checkpoint format {header['version']}, and this version of "
                     f"wwa reads up to format {FORMAT_VERSION}. Upgrade wwa. {AFRESH}"
                 )
-            self._version = header["version"]
-            for version in range(self._version, FORMAT_VERSION):
-                header = MIGRATIONS[version].header(header, job, edge_prior)
+            for member in archive.zip.infolist():  # each repeats its name, and opening compares it
+                archive.zip.open(member).close()
+            if lacking := set(migration.expected_arrays(header, archive.files)) - {*archive.files}:
+                raise InputError(f"{self.path} is damaged: it lacks {min(lacking)}. {AFRESH}")
+        return header
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """What the stored run chose for itself when it began: see `fit.choices`."""
+        return self._header.get("choices", migration.CHOICES_UNTIL_2) if self._header else {}
+
+    def adopt(self, job: Job, edge_prior: Any, *, any_seed: bool) -> Job:
+        """Return `job` as the continuation of the stored run, if there is one, or refuse it.
+
+        With `any_seed`, the user gave no seed and the stored one is taken over.
+        """
+        header = self._header
+        if not header:
+            return job
+        with self._reading():
+            if header["version"] == 1:
+                header = migration.header_from_1(header, job, edge_prior)
             stored, origin = dict(header["identity"]), (header["warmup"], header["fingerprint"])
             iterations = [int(count) for count in header["iterations"]]
             if any_seed:
@@ -85,13 +102,12 @@ class Checkpoint:
         """The arrays of one chain."""
         with self._open() as archive:
             arrays = select(archive, f"chain{index}/")
-        for version in range(self._version, FORMAT_VERSION):
-            arrays = MIGRATIONS[version].chain(arrays)
-        return arrays
+            return migration.chain_from_1(arrays) if self._header["version"] == 1 else arrays
 
     def write(self, job: Job, warmup: int, chains: Iterable[Arrays]) -> None:
         """Replace the file, or raise OSError. After any exception the old file stays."""
         iterations: list[int] = []
+        names: list[str] = []
         with ExitStack() as stack:
             try:
                 temporary = stack.enter_context(atomic_path(self.path))
@@ -100,7 +116,8 @@ class Checkpoint:
             archive = stack.enter_context(zipfile.ZipFile(temporary, "w"))
             for arrays in chains:
                 for key in arrays:
-                    _store(archive, f"chain{len(iterations)}/{key}", arrays[key])
+                    names.append(f"chain{len(iterations)}/{key}")
+                    _store(archive, names[-1], arrays[key])
                 iterations.append(int(arrays["state/iteration"]))
                 del arrays  # before the next chain's are made
             header = {
@@ -110,14 +127,20 @@ class Checkpoint:
                 "fingerprint": self.fingerprint or fingerprint(job.identity),
                 "warmup": warmup,
                 "iterations": iterations,
+                "choices": job.choices,
+                "arrays": names,
             }
             _store(archive, "header", np.frombuffer(json.dumps(header).encode(), np.uint8))
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
+        with self._reading(), self.path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+            yield archive
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
         try:
-            with self.path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
-                yield archive
+            yield
         except (InputError, MemoryError):
             raise
         except PermissionError as error:

@@ -41,6 +41,7 @@ class Job:
     warmup: int | str  # as it was asked for: a number, or "auto"
     chains: int
     seed: int
+    choices: dict[str, Any]  # what the fit chose for itself, for the checkpoint to record
 
     @cached_property
     def identity(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
-"""Checkpoints of earlier formats, read as the present one. Each step raises the version by one."""
+"""Checkpoints of earlier formats, read as the present one."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -9,15 +9,32 @@ from wwa.describe import digest
 from wwa_tools.runner.job import Job, fingerprint
 from wwa_tools.runner.outcome import Arrays
 
+CHOICES_UNTIL_2 = {"rate_floor": 0.1, "multilevel": False, "share": False}
+"""What every run chose for itself, before format 3 began to record it."""
 
-class Migration(NamedTuple):
-    """What becomes of a header, given the job that wants to continue, and of a chain's arrays."""
+# Format 3 lists its arrays. Each table of format 2 had these, whose absence `restore` would excuse.
+_STATE_OF_2 = (
+    *("rate", "iteration", "warmup", "kappa", "evidence", "information", "visits", "credit"),
+    *("resting", "stale", "swept", "served", "proposed", "promoted", "accepted", "flips"),
+    *("auxiliary_exact", "auxiliary_approximate", "failures", "df_post"),
+)
+_SUMS_OF_2 = ("counts", "shift", "correction", "corrected", "closed")
+_NODEWISE_OF_2 = ("swaps", "trials", "flips", "seen", "sightings", "candidates", "groups", "rates")
 
-    header: Callable[[dict[str, Any], Job, Any], dict[str, Any]]
-    chain: Callable[[Arrays], Arrays]
+
+def expected_arrays(header: dict[str, Any], found: Collection[str]) -> list[str]:
+    """The names that the file must hold, as far as its format tells."""
+    if header["version"] != 2:
+        return header.get("arrays", [])
+    names = [f"state/{name}" for name in _STATE_OF_2]
+    names += [f"record/edges/{name}" for name in _SUMS_OF_2]
+    if header["identity"]["sampler"]["name"] == "nodewise":
+        names += [f"state/sampler/{name}" for name in _NODEWISE_OF_2]
+    tables = [key.removesuffix("state/K") for key in found if key.endswith("/state/K")]
+    return [table + name for table in tables for name in names]
 
 
-def _header_from_1(header: dict[str, Any], job: Job, edge_prior: Any) -> dict[str, Any]:
+def header_from_1(header: dict[str, Any], job: Job, edge_prior: Any) -> dict[str, Any]:
     """Version 1 knew only the models that the data imply, and kept size odds without logarithms."""
     identity, models = dict(header["identity"]), job.identity["models"]
     identity["models"] = [m for m in models if m["name"] in ("MissingValues", "Copula")]
@@ -40,7 +57,7 @@ def _size_odds_of_1(job: Job, edge_prior: Any) -> np.ndarray:
     return odds
 
 
-def _chain_from_1(arrays: Arrays) -> Arrays:
+def chain_from_1(arrays: Arrays) -> Arrays:
     """Version 1 had no conditionals, and counted the edges of each batch."""
     arrays = {key.replace("latent/", "model0/"): array for key, array in arrays.items()}
     batches, strides = arrays.pop("record/batches"), arrays["record/strides"]
@@ -53,6 +70,3 @@ def _chain_from_1(arrays: Arrays) -> Arrays:
         "record/edges/closed": complete.sum(axis=0),
         "record/edges/means": np.divide(complete, length, dtype=np.float32),
     }
-
-
-MIGRATIONS = {1: Migration(_header_from_1, _chain_from_1)}

@@ -183,7 +183,9 @@ def test_no_lag_crosses_a_subject_or_a_gap(tmp_path):
         table, gone = diary(30).assign(who=rng.integers(3, size=30)), rng.random(30) < 0.2
         table.loc[gone, list("abc")] = np.nan
         series = prepare(table, lags=2, columns="a,b,c", subject="who").series
-        keys = list(zip(table.who[~gone], gone.cumsum()[~gone], strict=True))
+        keys = list(
+            zip(table.who[~gone], pd.Series(gone).groupby(table.who).cumsum()[~gone], strict=True)
+        )
         for t, *before in earlier_rows(series, 2):
             assert before == [*(s for s in range(t)[::-1] if keys[s] == keys[t]), -1, -1][:2]
     table = diary()
@@ -230,18 +232,17 @@ def test_a_checkpoint_resumes_its_own_run_only(options, tmp_path):
     "columns, options, cause",
     [
         ({"a": lambda t: 3 * t.age}, {}, "'a' is determined by 'age'"),
-        ({"a": lambda t: t.who}, {}, "'a' is determined by"),
+        ({"a": lambda t: t.who}, {"columns": "a,b,c"}, "'a' is determined by"),
         ({"age": 1.0}, {}, "Constant covariates: 'age'"),
         ({"site": "x"}, {}, "Constant covariates: 'site'"),
         ({"age": lambda t: 30.1 + t.who}, {}, "'age' is constant within each 'who'"),
         ({"age": lambda t: 1.0 * (t.site == "y")}, {}, "'site = y' is collinear with 'age'"),
         ({"age": lambda t: t.age.where(t.index > 1)}, {}, "'age' is missing in 2 rows"),
         ({"who": lambda t: t.who.where(t.index > 0)}, {}, "'who' is missing in 1 row"),
-        ({"age": pd.date_range("2020", periods=240)}, {}, "'age' must be given as finite numbers"),
         ({"site": [f"s{k}" for k in range(240)]}, {}, "Too few rows.*'site' has 240 categories"),
         ({"b": lambda t: t.b.where(t.who != 2)}, {}, "'b' has no value to explain for 'who' '2'"),
         ({"b": lambda t: t.b.where(t.site != "z")}, {}, "'site = z' is .* rows that have 'b'"),
-        ({}, {"lags": 60}, "Too few rows: 0 of 240 follow 60 rows"),
+        ({}, {"lags": 60}, "Too few rows: none of 240 follows 60 rows"),
         ({}, {"lags": 10**9}, "Too few rows"),
         ({}, {"covariates": "agee"}, "Did you mean 'age'"),
         ({}, {"subject": ["who", "site"]}, "one column"),

@@ -94,7 +94,8 @@ def test_columns_beside_the_nodes(tmp_path, file):
     data = saved(tmp_path, frame.to_csv(index=False)) if file else frame
     prepared = prepare(data, covariates="age,arm", subject="ID", missing="drop", missing_codes=[99])
     assert (prepared.names, prepared.warnings) == (tuple(NAMES), ())
-    assert prepared.side.to_dict("list") == frame[["age", "ID", "arm"]][1:].to_dict("list")
+    expected = frame[["age", "ID", "arm"]][1:].astype({"ID": str})
+    assert prepared.side.to_dict("list") == expected.to_dict("list")
     with pytest.raises(InputError, match="'age' holds numbers, but .* has '3o'"):
         prepare(frame.astype(object).replace(30, "3o"), covariates="age")
 
@@ -125,9 +126,10 @@ def test_further_rows_are_read_in_the_same_way(tmp_path):
         np.array(expected[0]),
     ):
         found = read_rows(rows, prepared.names, codings)
-        assert tuple(found) == prepared.names
-        np.testing.assert_array_equal(found, expected)
-    assert read_rows(frame[5:7], prepared.names, codings, ["ID"])["ID"].to_dict() == {5: 5, 6: 6}
+        assert tuple(found.given.columns[found.columns]) == prepared.names
+        np.testing.assert_array_equal(found.cells, expected)
+    side = read_rows(frame[5:7], prepared.names, codings, {"ID": None}).side
+    assert side["ID"].to_dict() == {5: 5, 6: 6}
     for rows, message in [
         (frame.rename(columns={"pain": "pian"}), "lack 'pain', and have 'pian'"),
         (row | {"sleep": "always"}, "'sleep' has 'always'"),

@@ -5,7 +5,7 @@ import csv
 import re
 from typing import Any
 
-_NAME_LISTS = ("columns", "exclude", "covariates")
+_NAME_LISTS = ("columns", "exclude", "covariates", "time")
 _CODINGS = ("missing_codes", "levels")
 _PLAIN = ("n", "transform", "missing", "sheet", "separator", "transpose", "subject", "lags")
 
@@ -44,6 +44,12 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
     add("--covariates", metavar="A,B", action="append", help="adjust for these columns")
     add("--subject", metavar="NAME", help="the column that says whose row it is")
     add("--lags", metavar="N", type=int, default=0, help="adjust for the N rows before each")
+    add(
+        "--time",
+        metavar="A[,B]",
+        action="append",
+        help="orders the rows and shows the gaps: numbers or dates, or a day and a beep",
+    )
 
 
 def table_options(flags: argparse.Namespace) -> dict[str, Any]:

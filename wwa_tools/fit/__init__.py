@@ -51,6 +51,7 @@ def fit(
     covariates: Sequence[str] | str | None = None,
     lags: int = 0,
     subject: str | None = None,
+    time: Sequence[str] | str | None = None,
 ) -> Posterior:
     """Sample the posterior of a Gaussian graphical model under the G-Wishart prior.
 
@@ -120,11 +121,14 @@ def fit(
     levels
         Answers in words, from lowest to highest: a list, or a mapping of columns to lists.
     covariates
-        Columns, numeric or categorical, to adjust for. They are not nodes.
+        Columns, of numbers, categories or dates, to adjust for. They are not nodes.
     lags
         Adjust for this many rows before each, and find which lagged effects exist.
     subject
         The column that says whose row it is. Each subject has a mean, and no lag joins two.
+    time
+        A column of numbers or dates, or the columns of a day and a beep. It orders each subject's
+        rows, and no lag crosses a gap in it.
 
     Raises
     ------
@@ -152,6 +156,7 @@ def fit(
             levels=levels,
             covariates=covariates,
             subject=subject,
+            time=time,
             lags=lags,
         )
         priors = ModelOptions(

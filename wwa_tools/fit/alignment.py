@@ -9,6 +9,7 @@ import pandas as pd
 from wwa.errors import InputError
 from wwa_tools.tables.matrices import read_matrix
 from wwa_tools.tables.table import tidy
+from wwa_tools.text import listed
 
 FORMS = {
     "edge_prior": '"learned", a probability, a matrix of them or a prior on the number of edges',
@@ -64,13 +65,8 @@ def _positions(label: str, axis: pd.Index, names: Sequence[str]) -> list[int]:
     positions = labels.get_indexer(pd.Index([tidy(name) for name in names]))
     if absent := [name for name, position in zip(names, positions, strict=True) if position < 0]:
         raise InputError(
-            f"{label} lacks a row or column for {_some(absent)}; it has {_some(list(labels))}. "
-            "Label it with the names of the data's columns, or give it without labels, in their "
-            "order."
+            f"{label} lacks a row or column for {listed(absent, 5)}; it has "
+            f"{listed(list(labels), 5)}. Label it with the names of the data's columns, or give it "
+            "without labels, in their order."
         )
     return positions.tolist()
-
-
-def _some(names: list[str]) -> str:
-    listed = ", ".join(map(repr, names[:5]))
-    return listed if len(names) <= 5 else f"{listed} and {len(names) - 5} more"

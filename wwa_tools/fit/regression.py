@@ -11,8 +11,10 @@ from wwa.models import CopulaRegression, Model, Regression
 from wwa.models.mean import Design
 from wwa_tools.tables.options import TableOptions
 from wwa_tools.tables.prepare import Prepared
+from wwa_tools.tables.prepare.labels import numbered
 from wwa_tools.tables.prepare.terms import earlier_rows, encode, labels, terms
-from wwa_tools.tables.table import counted, listed, option, shown
+from wwa_tools.tables.table import option, shown
+from wwa_tools.text import counted, listed
 
 SLAB = 0.5
 """The prior standard deviation of a lagged effect that exists, between standardised columns."""
@@ -30,17 +32,19 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
         )
     subject = next(iter(table.roles.get("subject", [])), None)
     covariates = {
-        name: None if side[name].dtype.kind in "biufmM" else labels(side[name])[1]
+        name: None if side[name].dtype.kind in "f" else labels(side[name])[1]
         for name in table.roles.get("covariates", [])
     }
     who = np.full(len(cells), "") if subject is None else labels(side[subject])[0]
-    sources = earlier_rows(table.series, min(lags, np.bincount(table.series, minlength=1).max()))
+    sources = earlier_rows(table.series, lags)
     sources = sources[sources[:, -1] >= 0]
     rows = sources[:, 0]
-    subjects, member = np.unique(who[rows], return_inverse=True)
+    subjects, member = numbered(who[rows])
     X, names = encode(side, covariates)[rows], terms(covariates)
     if constant := [name for name in covariates if side[name].nunique() == 1]:
-        raise InputError(f"Constant covariates: {listed(constant)}. Leave them out of covariates=.")
+        raise InputError(
+            f"Constant covariates: {listed(constant, 5)}. Leave them out of covariates=."
+        )
     if (n := len(rows) - max(len(subjects), 1) - len(names)) < 2:
         many = max(covariates, key=lambda name: len(covariates[name] or ()), default="")
         raise InputError(
@@ -52,7 +56,7 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
         )
     residuals = np.zeros((len(rows), len(table.names)))
     design = _design(member, X, names, subject, "")
-    given = listed([*covariates, *table.roles.get("subject", [])])
+    given = listed([*covariates, *table.roles.get("subject", [])], 10)
     for j, (name, y) in enumerate(zip(table.names, cells[rows].T, strict=True)):
         seen, where = ~np.isnan(y), f" in the rows that have {shown(name)}"
         if unseen := list(np.delete(subjects, member[seen])):
@@ -80,9 +84,10 @@ def regress(table: Prepared, reading: TableOptions) -> tuple[Prepared, Model]:
     if subject is not None:
         notes.append(f"Gave each {shown(subject)} its own mean: {len(subjects)} in all.")
     if lags:
+        order = "" if "time" in table.roles else ", in the table's order and as if evenly spaced"
         notes.append(
-            f"Explained {len(rows)} rows by the {counted(lags, 'row')} before, in the table's "
-            f"order and as if evenly spaced. Rows that begin a series: {len(cells) - len(rows)}."
+            f"Explained {len(rows)} rows by the {counted(lags, 'row')} before{order}. Rows that "
+            f"begin a series: {len(cells) - len(rows)}."
         )
     if lags and len(subjects) ** 2 > len(rows):  # a bias of 1 / length, against an error of 1 / √n
         warnings.append(

@@ -26,6 +26,7 @@ class TableOptions:
     covariates: Any = None
     subject: Any = None
     lags: int = 0
+    time: Any = None
     by: Any = None
     load: Load = Load()  # no argument: what the memory must hold besides the table
 
@@ -62,7 +63,12 @@ class TableOptions:
     @property
     def side(self) -> dict[str, Any]:
         """The arguments that name columns which are read, but are not nodes."""
-        given = {"covariates": self.covariates, "subject": self.subject, "by": self.by}
+        given = {
+            "covariates": self.covariates,
+            "subject": self.subject,
+            "by": self.by,
+            "time": self.time,
+        }
         return {
             argument: choice
             for argument, choice in given.items()
@@ -72,4 +78,4 @@ class TableOptions:
     @property
     def regressed(self) -> bool:
         """Whether the rows' means are a regression, which has intercepts under any transform."""
-        return bool(self.lags or self.side.keys() - {"by"})
+        return bool(self.lags or self.side.keys() - {"by", "time"})

@@ -10,7 +10,7 @@ import numpy as np
 from wwa.errors import InputError
 from wwa_tools.memory import check_size
 from wwa_tools.tables.options import TableOptions
-from wwa_tools.tables.table import Column, Kind, Table, option, shown, tidy
+from wwa_tools.tables.table import Column, Kind, Request, Table, option, shown, tidy
 from wwa_tools.text import MANY, counted, listed
 
 _WIDE = 2020  # of more columns, only those that are chosen are read
@@ -69,30 +69,40 @@ def chosen(names: Sequence[str], columns: Any, exclude: Any) -> list[str]:
     return [name for name in kept if name not in excluded]
 
 
-def to_read(names: Sequence[str], options: TableOptions) -> Sequence[int]:
-    """All positions, so that a covariance matrix can be seen; of a wide table only the chosen."""
+def to_read(names: Sequence[str], options: TableOptions) -> Request:
+    """All columns, so that a covariance matrix can be seen; of a wide table only the chosen."""
+    everything = range(len(names))
     if options.n is not None:
         check_size(len(names), options.load, _LABEL_COLUMNS)
     if options.n is not None or options.transpose:
-        return range(len(names))
-    kept = set(chosen(names, options.columns, options.exclude))
-    kept.update(*(named(choice, names, argument) for argument, choice in options.side.items()))
+        return Request(everything, everything if options.side else ())
+    side = {name for role, choice in options.side.items() for name in named(choice, names, role)}
+    verbatim = {j for j, name in enumerate(names) if name in side}
+    kept = side.union(chosen(names, options.columns, options.exclude))
     if len(names) <= _WIDE:
-        return range(len(names))
+        return Request(everything, verbatim)
     check_size(len(kept), options.load, _LABEL_COLUMNS)
-    return [j for j, name in enumerate(names) if name in kept]
+    return Request([j for j, name in enumerate(names) if name in kept], verbatim)
 
 
-def mark_labels(table: Table) -> None:
-    """Recognise the columns of numbers that identify or date a row rather than measure it."""
+def mark_labels(table: Table, any_order: bool = False) -> None:
+    """Recognise the columns of numbers that identify or date a row rather than measure it.
+
+    If the rows may come in `any_order`, so may the numbers of a column that counts them.
+    """
     for column in table.columns.values():
         if column.kind in (Kind.NUMBERS, Kind.TEXT):
-            column.kind = _label_kind(column) or column.kind
+            column.kind = _label_kind(column, any_order) or column.kind
 
 
-def _label_kind(column: Column) -> Kind | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name)
-    name = " ".join(re.findall(r"[^\W_]+", spaced)).casefold()
+def in_words(name: str) -> str:
+    """A column's name as plain words: "subject id" for SubjectID."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced)).casefold()
+
+
+def _label_kind(column: Column, any_order: bool) -> Kind | None:
+    name = in_words(column.name)
     if re.fullmatch(r"unnamed 0( \d+)?", name):
         return Kind.ROW_NAMES
     if _DATE.fullmatch(name):
@@ -102,11 +112,25 @@ def _label_kind(column: Column) -> Kind | None:
     values = column.values[np.isfinite(column.values)]
     if not len(values) or np.any(values != np.round(values)):
         return None
-    counts_rows = len(values) >= _SHORTEST_COUNTER and np.all(np.diff(values) == 1)
+    steps = np.diff(np.sort(values) if any_order else values)
+    counts_rows = len(values) >= _SHORTEST_COUNTER and np.all(steps == 1)
     named = _IDENTIFIER.fullmatch(name) or (
         _MAYBE_IDENTIFIER.fullmatch(name) and len(np.unique(values)) == len(values)
     )
     return Kind.IDENTIFIERS if counts_rows or named else None
+
+
+def mark_traits(table: Table, subjects: np.ndarray) -> None:
+    """Recognise the columns that differ only between subjects, such as their age or their arm."""
+    for column in table.columns.values():
+        if column.kind not in (Kind.NUMBERS, Kind.ORDERED, Kind.TWO_LABELS) or column.fault:
+            continue
+        seen = ~np.isnan(column.values) & (subjects >= 0)
+        values, who = column.values[seen], subjects[seen]
+        own = np.full(subjects.max(initial=0) + 1, np.nan)
+        own[who] = values
+        if (own[who] == values).all() and len(values) > np.isfinite(own).sum() and np.ptp(values):
+            column.kind = Kind.PER_SUBJECT
 
 
 def select(table: Table, options: TableOptions, side: Sequence[str] = ()) -> list[Column]:
@@ -128,7 +152,8 @@ def select(table: Table, options: TableOptions, side: Sequence[str] = ()) -> lis
     for column in kept:
         _check_usable(column, table)
     refuse_flat(*([name for name in flat if flat[name] is k] for k in (Kind.EMPTY, Kind.CONSTANT)))
-    reasons = _set_aside([c for c in candidates if by_default and c.kind not in usable], table)
+    aside = [c for c in candidates if by_default and c.kind not in usable]
+    reasons = _set_aside(aside, table, options.lags)
     if len(kept) < 2:
         found = f"only {shown(kept[0].name)}" if kept else "none"
         raise InputError(
@@ -188,16 +213,19 @@ def _check_usable(column: Column, table: Table) -> None:
         table.notes.append(f"Coded {shown(column.name)} as {coding}{more}.")
 
 
-def _set_aside(columns: list[Column], table: Table) -> list[str]:
+def _set_aside(columns: list[Column], table: Table, lags: int) -> list[str]:
     """Say why each of these columns is not analysed."""
+    copula = "" if lags else 'transform="copula" (--transform copula) or '
     cures = {
-        Kind.TWO_LABELS: 'transform="copula" (--transform copula) or columns= (--columns) takes '
-        "such a column in, coded 0 and 1.",
+        Kind.TWO_LABELS: f"{copula}columns= (--columns) takes such a column in, coded 0 and 1.",
         Kind.TEXT: "If answers have an order, give it with levels= (--levels).",
         Kind.EMPTY: "What does not vary has no place in a network.",
         Kind.CONSTANT: "What does not vary has no place in a network.",
+        Kind.PER_SUBJECT: "A subject's own mean takes that up. To compare groups of subjects, use "
+        "wwa.compare (wwa compare).",
         Kind.BESIDE: "If one is a variable, name it in columns= (--columns).",
-        Kind.DATES: "To analyse a date, give it as a number and name it in columns= (--columns).",
+        Kind.DATES: "time= (--time) orders the rows by a date, and covariates= (--covariates) "
+        "takes it as a trend. As a node, it must be a number and be named in columns= (--columns).",
         Kind.IDENTIFIERS: "If one is a measurement, name it in columns= (--columns).",
     }
     reasons = []

@@ -1,25 +1,34 @@
 """A table as read, whatever its source, and the phrases that messages about it share."""
 
+import re
 import shlex
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wwa_tools.text import MANY, listed
-from wwa_tools.text import counted as counted
+from wwa_tools.text import MANY, listed, writable
 
-# Given all the names, before any value is read: the positions of the columns to read.
-Wanted = Callable[[Sequence[str]], Sequence[int]]
+_SURROGATE = re.compile("[\ud800-\udfff]")  # which pandas cannot hold in a name, with pyarrow
 
 
-def every(names: Sequence[str]) -> Sequence[int]:
+class Request(NamedTuple):
+    """The columns to read, by position."""
+
+    positions: Sequence[int]
+    verbatim: Container[int] = ()  # those whose cells are also kept as they are written
+
+
+Wanted = Callable[[Sequence[str]], Request]  # asked once the names are known, before any value
+
+
+def every(names: Sequence[str]) -> Request:
     """Want all columns."""
-    return range(len(names))
+    return Request(range(len(names)))
 
 
 class Kind(Enum):
@@ -35,6 +44,7 @@ class Kind(Enum):
     BESIDE = "cells beside the table"
     EMPTY = "empty cells"
     CONSTANT = "one constant value"
+    PER_SUBJECT = "one value for each subject"
 
 
 @dataclass
@@ -54,11 +64,26 @@ class Column:
     categorical: bool = False  # whether its source has settled what its words mean
     answer: str | None = None  # a cell such as "4 - Agree", if it has such
     errors: Counter[str] = field(default_factory=Counter)  # cells such as #DIV/0!
-    given: Any = None  # the column of a DataFrame, if it has a type of its own
+    written: Any = None  # if asked for: a list of its cells, or a DataFrame's typed array
 
     def has_word(self) -> np.ndarray:
         """For each row, whether its cell is among `words`."""
         return np.zeros(len(self.values), bool) if self.codes is None else self.codes >= 0
+
+    def filled(self) -> np.ndarray:
+        """For each row, whether its cell is no hole."""
+        return self.has_word() | ~np.isnan(self.values)
+
+    def label_codes(self) -> np.ndarray:
+        """For each row a number from 0 that equal cells share, or -1 for a hole."""
+        worded, filled = self.has_word(), self.filled()
+        cells = np.zeros(len(filled), int)
+        cells[filled & ~worded] = np.unique(self.values[filled & ~worded], return_inverse=True)[1]
+        if self.codes is not None:
+            cells[worded] = len(cells) + self.codes[worded]
+        codes = np.full(len(filled), -1, np.int32)
+        codes[filled] = np.unique(cells[filled], return_inverse=True)[1]
+        return codes
 
     def texts(self) -> list[str]:
         """Each cell as text, which is empty for a hole."""
@@ -96,6 +121,17 @@ class Table:
             return f"row {row} (counting from 0)"
         return f"{self.line_word} {self.lines[row]}"
 
+    def after_blank(self) -> np.ndarray:
+        """For each row, whether more blank lines stand before it than before the others."""
+        if self.lines is None or self.rows < 2:
+            return np.zeros(self.rows, bool)
+        steps = np.diff(self.lines)
+        for column in self.columns.values():
+            if self.line_word == "line" and column.codes is not None:  # a cell of several lines
+                breaks = np.array([*(word.count("\n") for word in column.words), 0])
+                steps = steps - breaks[column.codes[:-1]]
+        return np.append(False, steps > max(steps.min(), 1))
+
 
 def tidy(name: str) -> str:
     """A name without the differences that nobody can see."""
@@ -108,6 +144,13 @@ def as_name(cell: object) -> str:
     return name[1:-1] if len(name) > 1 and name[0] == name[-1] == "'" else name
 
 
+def as_label(cell: object) -> str:
+    """A cell as the label of a subject, a group or a category, with every digit that it has."""
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return tidy(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell))
+
+
 def folded(cell: object) -> str:
     """A cell without the differences that change no meaning."""
     return as_name(cell).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'").casefold()
@@ -115,6 +158,7 @@ def folded(cell: object) -> str:
 
 def distinct_names(names: Sequence[str], warnings: list[str]) -> list[str]:
     """Call blank names V1, V2, ... by position, and number the repeats of a name."""
+    names = [writable(name) if _SURROGATE.search(name) else name for name in names]
     taken, result = set(names), {}
     for position, name in enumerate(names):
         stem = name or f"V{position + 1}"

@@ -91,8 +91,7 @@ def predict(run: Run, given: Any, draws: int, *, as_written: bool = False) -> pd
             stacklevel=3,
         )
     columns = dict(enumerate(column for _, column in rows.read.given.items()))
-    places = rows.read.given.columns.get_indexer_for(rows.read.columns)
-    columns |= dict(zip(places, values.T, strict=True))
+    columns |= dict(zip(rows.read.columns, values.T, strict=True))
     return pd.DataFrame(columns, rows.read.given.index).set_axis(rows.read.given.columns, axis=1)
 
 

@@ -3,7 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,21 +17,12 @@ from wwa_tools.results.estimates.laws import Law, law_places, laws
 from wwa_tools.results.estimates.means import row_means
 from wwa_tools.results.estimates.units import ENTRIES_AT_ONCE
 from wwa_tools.results.run import Run
-from wwa_tools.tables.prepare import Prepared, read_rows
+from wwa_tools.tables.prepare import NewRows, Prepared, read_rows
 from wwa_tools.tables.prepare.terms import earlier_rows
 from wwa_tools.text import MANY, listed
 
 FEWEST_MEANS, ENTRIES_OF_MEANS = 16, 20_000_000
 """Draws of the rows' means, and the room that they may take if they are more than the fewest."""
-
-
-class NewRows(NamedTuple):
-    cells: NDArray
-    side: pd.DataFrame
-    given: pd.DataFrame
-    columns: list[Any]
-    series: NDArray
-    order: NDArray
 
 
 def read(run: Run, rows: Any) -> NewRows:
@@ -40,14 +31,12 @@ def read(run: Run, rows: Any) -> NewRows:
     if isinstance(rows, Prepared) and rows.cells is not None:
         cells, order = units.original(table, rows.cells), np.arange(rows.rows)
         given = pd.DataFrame(cells, columns=run.names)
-        return NewRows(cells, rows.side, given, run.names, np.asarray(rows.series), order)
-    side = [*design.covariates, *filter(None, [design.subject])] if design else []
-    whole = read_rows(rows, run.names, table.codings, side, whole=True)
-    cells, subject = whole[run.names].to_numpy(float), run.settings.subject
-    series = pd.factorize(whole[subject] if subject else np.zeros(len(cells)))[0]
-    own = isinstance(rows, pd.DataFrame) and rows.columns.is_unique and set(run.names) <= set(rows)
-    given = rows if own else whole
-    return NewRows(cells, whole[side], given, run.names, series, np.arange(len(cells)))
+        columns = list(range(len(run.names)))
+        return NewRows(cells, rows.side, given, columns, np.asarray(rows.series), order)
+    side = dict(design.covariates) if design else {}
+    if design and design.subject:
+        side[design.subject] = design.subjects
+    return read_rows(rows, run.names, table.codings, side, run.settings.subject)
 
 
 class Rows:
@@ -138,7 +127,7 @@ def _lines(rows: NewRows, lags: int, kept: NDArray) -> NDArray:
     """Each kept row and its lags, numbered among the kept, in the order of time. −1 is none."""
     numbers = np.full(len(rows.cells) + 1, -1)
     numbers[kept] = np.arange(len(kept))
-    lines = numbers[earlier_rows(rows.series, lags)[rows.order]]
+    lines = numbers[earlier_rows(rows.series, lags, rows.order)[rows.order]]
     lines[np.logical_or.accumulate(lines < 0, axis=1)] = -1
     return lines[lines[:, 0] >= 0]
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from pandas.api.types import is_list_like
 
 from wwa.errors import InputError
-from wwa_tools.text import cell, listed
 from wwa_tools.tables.matrices.pairs import file_rows
 from wwa_tools.tables.selection import position
 from wwa_tools.tables.table import as_name
+from wwa_tools.text import cell, listed
 
 MOST_GROUPS = 35
 

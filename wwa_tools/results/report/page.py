@@ -16,8 +16,8 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from wwa.checks import check_choice
-from wwa_tools.text import writable
 from wwa_tools.atomic import atomic_path
+from wwa_tools.text import writable
 
 # No file records the time, so that the same result gives the same bytes.
 _METADATA: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}

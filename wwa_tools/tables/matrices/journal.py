@@ -19,11 +19,11 @@ from wwa_tools.tables.table import (
     Kind,
     Table,
     as_name,
-    counted,
     distinct_names,
     folded,
     shown,
 )
+from wwa_tools.text import counted
 
 _NUMBERED = re.compile(r"[(\[]?(\d{1,9})(?:[.):\]]*$|[.):\]]+ ?(\D.*)| (\D.*))")
 _NOTE = re.compile(

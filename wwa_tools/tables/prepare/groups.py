@@ -15,11 +15,11 @@ from wwa_tools.text import counted, listed
 FEWEST_ROWS, MOST_GROUPS = 3, 20
 
 
-def split(by: str, side: dict[str, Any]) -> dict[str, NDArray]:
+def split(by: str, column: Any) -> dict[str, NDArray]:
     """The rows that have each label."""
     from pandas import Series
 
-    cells, kinds = labels(Series(side[by], name=by))
+    cells, kinds = labels(Series(column, name=by))
     if not 2 <= len(kinds) <= MOST_GROUPS:
         raise InputError(
             f"{shown(by)} has {counted(len(kinds), 'group')} ({listed(kinds, 5)}), and by= "

@@ -11,11 +11,13 @@ from wwa.errors import InputError
 from wwa_tools.tables import selection, transforms
 from wwa_tools.tables.matrices import square
 from wwa_tools.tables.options import TableOptions
-from wwa_tools.tables.prepare import groups, terms, words
-from wwa_tools.tables.prepare.source import as_given, read_table
+from wwa_tools.tables.prepare import groups, series, terms, words
+from wwa_tools.tables.prepare.side import Side, find_roles, read_side
+from wwa_tools.tables.prepare.source import read_table
 from wwa_tools.tables.read import summaries
 from wwa_tools.tables.read.transpose import transposed
 from wwa_tools.tables.screening import checks
+from wwa_tools.tables.screening.analysed import Analysed
 from wwa_tools.tables.screening.dependence import (
     Complete,
     complete_rows,
@@ -28,6 +30,7 @@ from wwa_tools.text import counted
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_FEW_LABELS = 50
 _LARGEST_SQUARES = 1e100  # a sum of squares, and its inverse, must stay below this
 
 
@@ -57,13 +60,17 @@ class Prepared:
     scale: np.ndarray | None = None
     # Under "rank" and "copula", p × Q: each column's values at the probabilities (k + ½) / Q.
     marginals: np.ndarray | None = None
-    # For `read_rows`, fit for JSON. "levels" and "missing_codes" each map names to lists;
-    # "others" lists the columns that are no nodes.
-    codings: dict[str, Any] = field(default_factory=dict)
-    index: np.ndarray | None = None  # the positions of the rows of `cells` in the table as read
+    codings: dict[str, Any] = field(default_factory=dict)  # fit for JSON; see `_codings`
+    # The positions of the rows of `cells` in the table as read. `time` sorts them.
+    index: np.ndarray | None = None
     side_columns: dict[str, Any] = field(default_factory=dict)
     roles: dict[str, list[str]] = field(default_factory=dict)  # their names, by argument
     series: np.ndarray | None = None  # with lags: a number that the rows of an unbroken run share
+    # The least and greatest value of each node and numeric covariate, in original units.
+    ranges: dict[str, list[float]] = field(default_factory=dict)
+    row_labels: Any = None  # of the table as read: a DataFrame's index, or a file's row names
+    # The columns of a few labels that have no role, as a number for each row of `cells`, or -1.
+    aside: dict[str, np.ndarray] = field(default_factory=dict)
     # With `by`, each group's table. The whole then has only its names, its roles and its source.
     groups: dict[str, "Prepared"] = field(default_factory=dict)
 
@@ -81,64 +88,109 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
     table = read_table(data, options, partial(selection.to_read, options=options))
     if options.n is not None:
         return _from_matrix(table, options.n, options)
-    if table.named:
-        selection.mark_labels(table)
-    if options.transpose:
-        table = transposed(table)
-        if table.named:
-            selection.mark_labels(table)
-    table.warnings += filter(None, [table.header_doubt])
-    roles = {
-        role: selection.named(given, table.names, role) for role, given in options.side.items()
-    }
-    for role in ("subject", "by"):
-        if len(found := roles.get(role, [""])) != 1:
-            raise InputError(f"{role}= (--{role}) must name one column, not {len(found)}.")
-    labels = [*roles.get("subject", []), *roles.get("by", [])]
-    codes = words.interpret(table, options.levels, options.missing_codes, roles.get("subject", []))
-    beside = dict.fromkeys(name for names in roles.values() for name in names)
-    side = {name: as_given(table.columns[name], name in labels) for name in beside}
-    kept = selection.select(table, options, list(side))
+    table = _with_variables_in_columns(table, options)
+    roles = find_roles(table.names, options)
+    spared = [*roles.get("subject", []), *roles.get("time", [])]
+    codes = words.interpret(table, options.levels, options.missing_codes, spared)
+    side = read_side(table, roles, options.lags)
+    subjects = side.codes("subject", table.rows) if "subject" in roles else None
+    if subjects is not None and options.columns is None:
+        selection.mark_traits(table, subjects)
+    kept = selection.select(table, options, side.names)
     names = [column.name for column in kept]
+    aside = _aside(table, {*names, *side.names})
     values = _stack(kept, table.rows)
-    index = _usable_rows(values, names, side, table, options.missing == "drop")
-    if len(index) < len(values):
-        values = np.asfortranarray(values[index])
-    side = {name: cells[index] for name, cells in side.items()}
-    covariates = {
-        name: column.values[index]
-        for name in roles.get("covariates", [])
-        if (column := table.columns[name]).kind is Kind.NUMBERS
-        and np.isfinite(column.values[index]).any()
-    }
-    subjects = next((np.asarray(side[name], str) for name in roles.get("subject", [])), None)
-    used = [
-        *kept,
-        *(table.columns[name] for name in side if table.columns[name].kind is Kind.ORDERED),
-    ]
-    codings = {
-        "levels": {column.name: list(column.labels) for column in used if column.labels},
-        "missing_codes": {name: codes[name] for name in [*names, *side] if name in codes},
-        "others": sorted(set(table.names) - set(names)),
-    }
-    series = terms.series(table, index, [side[name] for name in labels], subjects, options.lags)
+    usable = _usable_rows(values, names, side, table, options.missing == "drop")
+    found = series.arrange(table, usable, side, values, options.lags)
+    if not np.array_equal(found.rows, np.arange(table.rows)):
+        values = np.asfortranarray(values[found.rows])
+    codings = _codings(table, names, side, codes, found.step if options.lags else None)
 
     def of(rows: Any) -> Prepared:
-        own = replace(table, notes=[*table.notes], warnings=[*table.warnings])
-        given = {k: x[rows] for k, x in covariates.items() if np.isfinite(x[rows]).any()}
-        cells, who = np.asfortranarray(values[rows]), None if subjects is None else subjects[rows]
-        found = _from_rows(checks.Analysed(cells, names, index[rows], own, options, given, who))
-        beside = {name: cells[rows] for name, cells in side.items()}
-        more = {"index": index[rows], "series": series[rows], "side_columns": beside}
-        return replace(found, codings=codings, roles=roles, **more)
+        index, numbers = found.rows[rows], found.numbers[rows]
+        beside = {name: cells[index] for name, cells in side.columns.items()}
+        covariates = {name: beside[name] for name in roles.get("covariates", [])}
+        terms.check_room(len(index), len(names), options.lags, covariates)
+        analysed = Analysed(
+            np.asfortranarray(values[rows]),
+            names,
+            index,
+            replace(table, notes=[*table.notes], warnings=[*table.warnings]),
+            options,
+            {name: x for name, x in covariates.items() if _is_quantity(x, name, side)},
+            None if subjects is None else subjects[index],
+            numbers,
+            roles,
+        )
+        return replace(
+            _from_rows(analysed),
+            codings=codings,
+            index=index,
+            side_columns=beside,
+            roles=roles,
+            series=numbers,
+            row_labels=_row_labels(data, table),
+            aside={name: codes[index] for name, codes in aside.items()},
+        )
 
     if "by" not in roles:
         return of(slice(None))
-    whole = _prepared(table, names, np.empty((0, 0)), len(index), options.transform, roles=roles)
-    for label, rows in groups.split(roles["by"][0], side).items():
+    whole = _prepared(table, names, np.empty((0, 0)), len(values), options.transform, roles=roles)
+    by = roles["by"][0]
+    for label, rows in groups.split(by, side.columns[by][found.rows]).items():
         with groups.naming(label):
             whole.groups[label] = of(rows)
     return whole
+
+
+def _with_variables_in_columns(table: Table, options: TableOptions) -> Table:
+    if options.transpose:
+        if table.named:
+            selection.mark_labels(table)
+        table = transposed(table)
+    if table.named:
+        selection.mark_labels(table, any_order="time" in options.side)
+    table.warnings += filter(None, [table.header_doubt])
+    return table
+
+
+def _aside(table: Table, used: set[str]) -> dict[str, np.ndarray]:
+    columns = [c for name, c in table.columns.items() if name not in used]
+    found = {c.name: c.label_codes() for c in columns if c.kind is not Kind.DATES}
+    return {name: codes for name, codes in found.items() if 0 < codes.max(initial=0) < _FEW_LABELS}
+
+
+def _row_labels(data: Any, table: Table) -> Any:
+    if hasattr(data, "iloc") and not table.transposed:
+        return data.index
+    named = [c for c in table.columns.values() if c.kind is Kind.ROW_NAMES]
+    if not (table.row_labels or named):
+        return None
+    import pandas as pd
+
+    return pd.Index(table.row_labels or named[0].texts())
+
+
+def _is_quantity(cells: Any, name: str, side: Side) -> bool:
+    numbers = isinstance(cells, np.ndarray) and name not in side.origins
+    return numbers and bool(np.isfinite(cells).any())
+
+
+def _codings(
+    table: Table, names: list[str], side: Side, codes: dict[str, list[Any]], step: float | None
+) -> dict[str, Any]:
+    """What `read_rows` needs to read further rows as these were read."""
+    ordered = [name for name in side.names if table.columns[name].kind is Kind.ORDERED]
+    columns = [table.columns[name] for name in [*names, *ordered]]
+    return {
+        "levels": {column.name: list(column.labels) for column in columns if column.labels},
+        "missing_codes": {name: codes[name] for name in [*names, *side.names] if name in codes},
+        "others": sorted(set(table.names) - set(names)),
+        "spelt": side.spelt,
+        "day_first": side.day_first,
+        "origins": side.origins,
+        "time": {"columns": list(side.times), "step": step} if step else None,
+    }
 
 
 def _stack(columns: list[Column], rows: int) -> np.ndarray:
@@ -150,7 +202,7 @@ def _stack(columns: list[Column], rows: int) -> np.ndarray:
 
 
 def _usable_rows(
-    values: np.ndarray, names: list[str], side: dict[str, Any], table: Table, drop: bool
+    values: np.ndarray, names: list[str], side: Side, table: Table, drop: bool
 ) -> np.ndarray:
     """The rows to analyse: not the empty ones, nor a file's summaries, nor those to `drop`."""
     if np.isinf(values).any():
@@ -168,10 +220,8 @@ def _usable_rows(
         places = ", ".join(map(table.place, rows))
         table.warnings.append(f"Set aside as summaries of the other rows: {places}.")
     incomplete = holes.any(axis=1)
-    if drop and side:
-        from pandas import DataFrame
-
-        incomplete |= DataFrame(side).isna().any(axis=1).to_numpy()
+    if drop:
+        incomplete |= side.missing(len(values))
     if drop and (count := int((keep & incomplete).sum())):
         if (total := int(keep.sum())) - count < 2:
             raise InputError(
@@ -184,7 +234,7 @@ def _usable_rows(
     return np.flatnonzero(keep)
 
 
-def _from_rows(data: checks.Analysed) -> Prepared:
+def _from_rows(data: Analysed) -> Prepared:
     values, names, table, transform = data.values, data.names, data.table, data.options.transform
     rows, p = values.shape
     if rows < 2 and transform != "none":
@@ -193,8 +243,12 @@ def _from_rows(data: checks.Analysed) -> Prepared:
             f'transform="{transform}" needs at least two. With transform="none" '
             "(--transform none), a table without rows samples the prior."
         )
+    ranges = {
+        name: [np.nanmin(x).item(), np.nanmax(x).item()] for name, x in data.covariates.items()
+    }
     if rows:
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        ranges |= dict(zip(names, np.column_stack([low, high]).tolist(), strict=True))
         flat = np.isnan(low), selection.is_flat(low, high) & (rows >= 2)
         selection.refuse_flat(*([names[j] for j in np.flatnonzero(kind)] for kind in flat))
     if rows >= 2:
@@ -213,7 +267,7 @@ def _from_rows(data: checks.Analysed) -> Prepared:
     latent = np.ascontiguousarray(values) if transform == "copula" or holes else None
     cells = values if latent is None else latent
     more = {"missing_cells": holes, "values": latent, "cells": cells, **way_back}
-    return _prepared(table, names, scatter, rows, transform, **more)
+    return _prepared(table, names, scatter, rows, transform, ranges=ranges, **more)
 
 
 def _from_matrix(table: Table, n: int, options: TableOptions) -> Prepared:

@@ -7,15 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wwa.errors import InputError
-from wwa_tools.tables.table import Table, shown
+from wwa_tools.memory import available
+from wwa_tools.tables.table import as_label, shown
 from wwa_tools.text import counted, listed
+
+_BYTES_OF_AN_ENTRY = 40  # of the design, which is held five times over while it is factored
+_ALWAYS_FITS = 10**8  # bytes
 
 
 def labels(column: Any) -> tuple[NDArray, list[str]]:
     """The cells of a pandas column as text, and the distinct ones in their natural order."""
     require_filled(column)
     codes, kinds = column.factorize(sort=True)
-    texts = [str(int(k) if isinstance(k, float) and k.is_integer() else k) for k in kinds]
+    texts = [as_label(kind) for kind in kinds]
     return np.array(texts, object)[codes], list(dict.fromkeys(texts))
 
 
@@ -25,7 +29,8 @@ def require_filled(column: Any) -> None:
         raise InputError(
             f"{shown(column.name)} is missing in {counted(holes, 'row')}, and only the network's "
             'own columns are imputed. Fill it in, or leave those rows out (missing="drop", '
-            "--missing drop)."
+            "--missing drop). If a cell such as NA is a label, list the labels in levels= "
+            "(--levels)."
         )
 
 
@@ -58,24 +63,38 @@ def encode(side: Any, covariates: Mapping[str, list[str] | None]) -> NDArray:
     return np.hstack(parts)
 
 
-def series(table: Table, index: NDArray, keys: list[Any], subjects: Any, lags: int) -> NDArray:
-    """Number the unbroken runs among each subject's rows.
+def check_room(rows: int, p: int, lags: int, side: Mapping[str, Any]) -> None:
+    """Refuse more terms than the rows or the memory allow, before anything of their size is built.
 
-    A run ends at a row that was left out, at a blank line, and where one of `keys` changes.
+    `side` holds the covariates.
     """
-    found = np.zeros(len(index), int)
-    if lags and len(index) > 1:
-        lines = np.arange(table.rows) if table.lines is None or table.transposed else table.lines
-        gaps = np.append(0, np.diff(lines[index]) > np.diff(lines).min()).cumsum()
-        order = np.argsort(found if subjects is None else subjects, kind="stable")
-        marks = np.array([gaps, *(np.asarray(key, str) for key in keys)], object)[:, order]
-        found[order[1:]] = (marks[:, 1:] != marks[:, :-1]).any(axis=0).cumsum()
-    return found
+    sizes = {name: len(cells.unique()) for name, cells in side.items() if hasattr(cells, "codes")}
+    slopes = len(side) + sum(size - 2 for size in sizes.values())
+    widest = max(sizes, key=sizes.__getitem__, default="")
+    cure = "Use fewer lags (--lags) or covariates (--covariates)."
+    if sizes.get(widest, 0) > lags * p:
+        cure = (
+            f"{shown(widest)} has {sizes[widest]:,} categories. Leave it out of covariates= "
+            "(--covariates); if it says whose row it is, use subject= (--subject)."
+        )
+    if slopes and slopes > rows - 3:
+        raise InputError(f"Too few rows: {rows:,} for {counted(slopes, 'slope')}. {cure}")
+    width = slopes + lags * p
+    needed = _BYTES_OF_AN_ENTRY * width * (rows + width)
+    if needed > _ALWAYS_FITS and needed > (free := available()):
+        raise InputError(
+            f"Explaining {rows:,} rows by {width:,} terms would need about {needed / 1e9:,.1f} GB "
+            f"of memory, and {free / 1e9:,.1f} GB is available. {cure}"
+        )
 
 
-def earlier_rows(series: NDArray, lags: int) -> NDArray:
-    """(row, 1 + lags): each row, and then those before it in its series, or −1."""
-    order, before = np.argsort(series, kind="stable"), np.full(len(series) + 1, -1)
+def earlier_rows(series: NDArray, lags: int, order: NDArray | None = None) -> NDArray:
+    """(row, 1 + lags): each row, and then those before it in its series, or −1.
+
+    The rows follow each other as they stand, or in the `order` given.
+    """
+    order = np.arange(len(series)) if order is None else order
+    order, before = order[np.argsort(series[order], kind="stable")], np.full(len(series) + 1, -1)
     before[order[1:]] = np.where(np.diff(series[order]), -1, order[:-1])
     rows = [np.arange(len(series))]
     for _ in range(lags):

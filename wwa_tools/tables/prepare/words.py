@@ -13,13 +13,13 @@ from wwa_tools.tables.table import (
     Column,
     Kind,
     Table,
+    as_label,
     as_name,
-    counted,
     folded,
-    listed,
     shown,
     tidy,
 )
+from wwa_tools.text import MANY, counted, listed
 
 _MOST_ANSWERS = 40
 _ASIDE = (Kind.ROW_NAMES, Kind.BESIDE)
@@ -46,12 +46,17 @@ def by_column(given: Any, names: Sequence[str], argument: str) -> dict[str | Non
             raise InputError(f"{argument}= takes numbers and words, not {shown(odd[0])}.")
         if argument == "levels" and not 2 <= len(cells) == len(set(map(folded, cells))):
             raise InputError(
-                f"levels= (--levels) has {listed(cells) or 'nothing'}. Give two or more answers, "
-                "each once, from the lowest upwards; for several scales, name their columns."
+                f"levels= (--levels) has {_answers_listed(cells) or 'nothing'}. Give two or more "
+                "answers, each once, from the lowest upwards; for several scales, name their "
+                "columns."
             )
         for name in [None] if choice is None else named(choice, names, argument):
             lists[name] = cells
     return lists
+
+
+def _answers_listed(levels: list[Any]) -> str:
+    return listed([as_label(level) for level in levels], MANY)
 
 
 def interpret(
@@ -75,8 +80,8 @@ def interpret(
         text = next((c for c in table.columns.values() if not c.numeric and c.words), None)
         example = f"; {shown(text.name)} has {listed(text.words, 8)}" if text else ""
         raise InputError(
-            f"No column has the answers of levels= (--levels), {listed(orders[None])}{example}. "
-            "Spell them as the table does."
+            f"No column has the answers of levels= (--levels), {_answers_listed(orders[None])}"
+            f"{example}. Spell them as the table does."
         )
     if codes:
         table.notes.append(f"Read {counted(blanked, 'cell')} with a missing code as missing.")
@@ -110,7 +115,7 @@ def _rows_with(column: Column, chosen: Iterable[bool]) -> np.ndarray:
 
 def _blank(column: Column, rows: np.ndarray) -> int:
     if rows.any():
-        column.values, column.given = np.where(rows, np.nan, column.values), None
+        column.values = np.where(rows, np.nan, column.values)
         if column.codes is not None:
             column.codes = np.where(rows, -1, column.codes)
     return int(rows.sum())
@@ -152,12 +157,17 @@ def _equals(values: np.ndarray, codes: list[float]) -> np.ndarray:
 def _read_levels(column: Column, table: Table, order: list[str], known: bool) -> None:
     places = {folded(level): float(k) for k, level in enumerate(order)}
     if known and all(read_cell(level).kind != "number" for level in order):
-        places |= {str(k): float(k) for k in range(len(order))}
+        # New rows may give the codes, or the numbers between them that were predicted.
+        coded = column.values[(column.values >= 0) & (column.values <= len(order) - 1)]
+        places |= {f"{code:.15g}": code for code in np.unique(coded).tolist()}
     cells = column.texts()
+    if column.written is not None:  # where NA or 1.10 is a level, it is not a hole or a number
+        written = map(as_label, column.written)
+        cells = [w if folded(w) in places else c for w, c in zip(written, cells, strict=True)]
     place = {cell: places.get(folded(cell), np.nan) for cell in dict.fromkeys(cells)}
     column.values = np.array([place[cell] for cell in cells], dtype=float)
     column.kind, column.labels, column.numeric = Kind.ORDERED, tuple(order), True
-    column.fault = column.doubt = column.given = None
+    column.fault = column.doubt = None
     column.words, column.codes, column.meanings = [], None, {}
     if unknown := [cell for cell in place if cell and np.isnan(place[cell])]:
         column.fault = (

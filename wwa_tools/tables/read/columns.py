@@ -16,14 +16,15 @@ _AS_NAN = dict.fromkeys(MISSING_MARKS, "nan")
 # A point that cannot be grouping thousands.
 _SURE_POINT = re.compile(r"\.(?!\d{3}(?![\deE]))|(?<!\d)0?\.|\d{4}\.")
 _MARK_NAMES = {".": "point", ",": "comma"}
-MOST_WORDS = 100_000  # in one column; all further ones are kept as "..."
+_MOST_WORDS = 100_000  # in one column; all further ones are kept as "..."
 
 
 class ColumnReader:
     """Collects one column. Its kind and its decimal mark are decided when all of it is known."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, verbatim: bool = False) -> None:
         self.name = name
+        self.written: list[Any] | None = [] if verbatim else None
         self.values = array("d")
         self.kinds: Counter[str] = Counter()
         self.missing_marks: set[str] = set()
@@ -36,6 +37,8 @@ class ColumnReader:
 
     def add(self, cells: Sequence[Any]) -> None:
         """Append a block of cells."""
+        if self.written is not None:
+            self.written.extend(cells)
         if not self._add_plain(cells):
             for cell in cells:
                 self._add_one(cell)
@@ -43,7 +46,8 @@ class ColumnReader:
     def is_plain(self, mark: str) -> bool:
         """Whether the cells so far are bare numbers that agree with the decimal mark `mark`."""
         shown_marks = {*self.marks, *(other for other, rows in self.unsure.items() if rows)}
-        return not self.words and shown_marks <= {mark} and set(self.units) <= {""}
+        bare = not self.words and shown_marks <= {mark} and set(self.units) <= {""}
+        return bare and self.written is None
 
     def add_values(self, values: np.ndarray, mark: str) -> None:
         """Append bare numbers that were parsed with the decimal mark `mark`."""
@@ -111,7 +115,7 @@ class ColumnReader:
 
     def _add_word(self, cell: object, row: int) -> None:
         word = str(cell)
-        if len(self.words) >= MOST_WORDS and word not in self.words:
+        if self.written is None and len(self.words) >= _MOST_WORDS and word not in self.words:
             word = "..."
         if row > len(self.codes):
             self.codes.extend([-1] * (row - len(self.codes)))
@@ -129,7 +133,7 @@ class ColumnReader:
         values = np.frombuffer(self.values)
         dated = self.kinds["date"] > self.kinds["text"] + self.kinds["marked"]
         kind = Kind.NUMBERS if self.is_numeric() else Kind.DATES if dated else Kind.TEXT
-        column = Column(self.name, kind, values, list(self.words))
+        column = Column(self.name, kind, values, list(self.words), written=self.written)
         if self.words:
             self.codes.extend([-1] * (len(values) - len(self.codes)))
             column.codes = np.frombuffer(self.codes, np.intc)

@@ -7,6 +7,7 @@ import numpy as np
 
 from wwa.errors import InputError
 from wwa_tools.tables.read.columns import ColumnReader, finish_columns
+from wwa_tools.tables.read.times import in_days
 from wwa_tools.tables.table import Column, Kind, Table, Wanted, distinct_names
 
 
@@ -83,13 +84,15 @@ def _read_array(data: Any, wanted: Wanted, table: Table) -> None:
         array = np.where(data.mask, np.nan, array)
     table.names, table.rows = [f"V{j + 1}" for j in range(array.shape[1])], array.shape[0]
     table.has_header = table.named = False
-    readers = []
-    for j in wanted(table.names):
+    readers, request = [], wanted(table.names)
+    for j in request.positions:
         name, cells = table.names[j], array[:, [j]].toarray()[:, 0] if sparse else array[:, j]
         if array.dtype.kind in "biuf":
-            table.columns[name] = Column(name, Kind.NUMBERS, np.asarray(cells, dtype=float))
+            written = cells.tolist() if j in request.verbatim else None
+            values = np.asarray(cells, dtype=float)
+            table.columns[name] = Column(name, Kind.NUMBERS, values, written=written)
         else:
-            readers.append(ColumnReader(name))
+            readers.append(ColumnReader(name, j in request.verbatim))
             readers[-1].add(cells.tolist())
     finish_columns(readers, table)
 
@@ -101,24 +104,24 @@ def _read_frame(frame: Any, wanted: Wanted, table: Table) -> None:
     table.rows = len(frame)
     if frame.index.inferred_type in ("string", "categorical"):
         table.row_labels = list(map(str, frame.index))
-    readers = []
-    for j in wanted(table.names):
+    readers, request = [], wanted(table.names)
+    for j in request.positions:
         name, series = table.names[j], frame.iloc[:, j]
-        nothing = np.broadcast_to(np.nan, len(series))
         if isinstance(series.dtype, pd.CategoricalDtype):
             column = _categories(name, series)
         elif series.dtype.kind in "biuf":
             column = Column(name, Kind.NUMBERS, series.to_numpy(float, na_value=np.nan))
-        elif series.dtype.kind in "mM":
-            column = Column(name, Kind.DATES, nothing, numeric=False)
+        elif series.dtype.kind in "mM" or isinstance(series.dtype, pd.PeriodDtype):
+            column = Column(name, Kind.DATES, in_days(series), numeric=False)
         elif series.dtype.kind == "c":
             fault = f"Column {name!r} holds complex numbers. Give real ones"
-            column = Column(name, Kind.NUMBERS, nothing, fault=fault)
+            column = Column(name, Kind.NUMBERS, np.full(len(series), np.nan), fault=fault)
         else:
-            readers.append(ColumnReader(name))
+            readers.append(ColumnReader(name, j in request.verbatim))
             readers[-1].add(series.astype(object).where(series.notna(), "").tolist())
             continue
-        table.columns[name], column.given = column, series.array
+        column.written = series.array if j in request.verbatim else None
+        table.columns[name] = column
     finish_columns(readers, table)
 
 

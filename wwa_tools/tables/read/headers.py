@@ -46,7 +46,7 @@ def _continues(head: list[Row], index: int, numeric: Sequence[int]) -> bool:
     """Whether a row has only words, which no later row has in the same place."""
     cells = head[index][1]
     filled = [j for j, cell in enumerate(cells) if not is_blank(cell)]
-    if not numeric or len(filled) < 2 or not _only_words(cells):
+    if set(numeric).isdisjoint(filled) or len(filled) < 2 or not _only_words(cells):
         return False
     later = [row for _, row in head[index + 1 :] if not _only_words(row)]
     return not any(j < len(row) and row[j] == cells[j] for row in later for j in filled)

@@ -112,30 +112,34 @@ class Chunk:
             hazards.append(".")
         if not text or any(hazard in text for hazard in hazards):
             return []
-        text = _holes_as_nan(text, self.separator, holes | ({""} if length > named else set()))
-        swap = _SWAP_MARKS if mark == "," else {}
-        types = ["f8" if j in plain or j >= named else "O" for j in range(length)]
+        numbers = _holes_as_nan(text, self.separator, holes | ({""} if length > named else set()))
+        if mark == ",":
+            numbers = numbers.translate(_SWAP_MARKS)
+        separator = self.separator.translate(_SWAP_MARKS) if mark == "," else self.separator
+        types = [(str(j), "f8" if j in plain or j >= named else "O") for j in range(length)]
         try:
-            block = np.loadtxt(
-                (text.translate(swap) if swap else text).strip("\n").split("\n"),
-                dtype=[(str(j), kind) for j, kind in enumerate(types)],
-                delimiter=self.separator.translate(swap),
-                comments=None,
-                quotechar='"',
-                ndmin=1,
-            )
+            block = cells = _parse(numbers, separator, types)
+            # The other columns keep their own spelling of a hole, which may be a label.
+            if numbers[1:] != text and (others := sorted(readers.keys() - plain)):
+                cells = _parse(text, self.separator, [types[j] for j in others], others)
         except ValueError:
             return []
         unnamed = [block[str(j)] for j in range(named, length)]
         if len(block) != len(filled) or not np.isnan(unnamed).all():
             return []
         for j, reader in readers.items():
-            column = block[str(j)]
             if j in plain:
-                reader.add_values(column, mark)
+                reader.add_values(block[str(j)], mark)
             else:
-                reader.add([c.translate(swap) for c in column] if swap else column.tolist())
+                reader.add(cells[str(j)].tolist())
         return [self.number + k for k in filled]
+
+
+def _parse(
+    text: str, separator: str, types: list[tuple[str, str]], columns: list[int] | None = None
+) -> np.ndarray:
+    lines = text.strip("\n").split("\n")
+    return np.loadtxt(lines, types, None, separator, usecols=columns, ndmin=1, quotechar='"')
 
 
 def _holes_as_nan(text: str, separator: str, holes: set[str]) -> str:

@@ -47,11 +47,14 @@ def fill_table(
     wanted: Wanted,
     inspect: Callable[[list[Row]], None] | None = None,
     summarised: bool = True,
+    keep_empty: bool = False,
 ) -> None:
     """Fill the empty `table` from the rows of a text file or a sheet.
 
     `inspect` sees the first rows beforehand. A table that is `summarised` may end in summaries.
+    With `keep_empty`, a row of empty cells is a row too; a blank line never is.
     """
+    rows = list(rows) if keep_empty else rows
     head, filled = first_rows(rows, table.source)
     if inspect:
         inspect(head)
@@ -59,7 +62,8 @@ def fill_table(
     header, start = find_header(head, shape, table)
     given = column_names(header, head[start:], shape, table)
     table.has_header, table.names = header is not None, distinct_names(given, table.warnings)
-    readers = {j: ColumnReader(table.names[j]) for j in wanted(table.names)}
+    request = wanted(table.names)
+    readers = {j: ColumnReader(table.names[j], j in request.verbatim) for j in request.positions}
     numbers = array("q")
 
     def add(rows: Iterator[Row]) -> None:
@@ -70,6 +74,9 @@ def fill_table(
                 reader.add(cells[j])
 
     first = iter(head[start:])
+    if keep_empty:
+        above = head[start - 1][0] if start else 0
+        first, filled = _with_empty(rows, above, len(given)), iter(())
     for chunk in rows.chunks() if isinstance(rows, Lines) else ():
         add(first)
         if added := chunk.add_to(readers, len(given), shape.length):
@@ -78,7 +85,7 @@ def fill_table(
             add(_not_blank(chunk.rows()))
     held: deque[Row] = deque()
     add(_all_but_last(chain(first, filled), held))
-    add(iter(_without_footer(list(held), head, readers if summarised else None, table)))
+    add(iter(_without_footer(list(held), head, readers, summarised, table)))
 
     table.rows, table.lines = len(numbers), np.array(numbers)
     finish_columns(list(readers.values()), table)
@@ -89,12 +96,19 @@ def _not_blank(rows: Iterable[Row]) -> Iterator[Row]:
     return (row for row in rows if not all(map(is_blank, row[1])))
 
 
+def _with_empty(rows: Iterable[Row], above: int, length: int) -> Iterator[Row]:
+    """The rows after the one numbered `above`, but for lines that have no separator."""
+    for number, cells in rows:
+        if number > above and (count_filled(cells) or len(cells) > 1):
+            yield number, cells if count_filled(cells) else [""] * length
+
+
 def settle_unnamed(unnamed: set[str], readers: dict[int, ColumnReader], table: Table) -> None:
     """Columns without a name are margins if blank, row names if first, and asides if last."""
     leading, beyond, begun = table.has_header, False, False
     for reader in readers.values():
         column, nameless = table.columns[reader.name], reader.name in unnamed
-        filled = int((column.has_word() | ~np.isnan(column.values)).sum())
+        filled = int(column.filled().sum())
         if nameless and not filled and reader.missing_marks <= {""}:
             del table.columns[reader.name]
             table.names.remove(reader.name)
@@ -130,20 +144,31 @@ def _all_but_last(rows: Iterator[Row], held: deque[Row]) -> Iterator[Row]:
             yield held.popleft()
 
 
+def _is_remark(cells: list[Any], readers: dict[int, ColumnReader], length: int) -> bool:
+    """Whether a row is words below the table, and not a label whose other cells are empty."""
+    filled = [j for j, cell in enumerate(cells) if not is_blank(cell)]
+    if not filled or read_cell(cells[filled[0]]).kind != "text" or has_number(cells):
+        return False
+    if len(cells) < length or is_comment(cells):
+        return True
+    reader = readers.get(filled[0])
+    is_label = reader and (reader.written is not None or cells[filled[0]] in reader.words)
+    return len(filled) == 1 and not is_label
+
+
 def _without_footer(
-    rows: list[Row], head: list[Row], readers: dict[int, ColumnReader] | None, table: Table
+    rows: list[Row],
+    head: list[Row],
+    readers: dict[int, ColumnReader],
+    summarised: bool,
+    table: Table,
 ) -> list[Row]:
     """The last rows, without remarks and summaries. `readers` hold the rows before them."""
-    firsts = [next(cell for cell in cells if not is_blank(cell)) for _, cells in rows]
+    firsts = [next((cell for cell in cells if not is_blank(cell)), "") for _, cells in rows]
     header = {name.casefold() for name in table.names}
-    remarks = [
-        read_cell(first).kind == "text"
-        and not has_number(cells)
-        and (count_filled(cells) == 1 or len(cells) < len(table.names) or is_comment(cells))
-        for first, (_, cells) in zip(firsts, rows, strict=True)
-    ]
+    remarks = [_is_remark(cells, readers, len(table.names)) for _, cells in rows]
     end = len(rows)
-    if readers and rows:
+    if summarised and readers and rows:
         # A label that also stands higher up, as a category or as a name, announces no summary.
         seen = Counter(cell for _, cells in head for cell in cells[:HEAD_COLUMNS])
         labels = [str(first) if seen[first] <= 1 else "" for first in firsts]

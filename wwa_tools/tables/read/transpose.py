@@ -32,7 +32,12 @@ def transposed(table: Table) -> Table:
     given = table.row_labels or (label.texts() if label else [""] * table.rows)
     turned = Table(distinct_names(given, table.warnings), len(columns), source=table.source)
     turned.notes, turned.warnings = [*table.notes, "Transposed the table."], table.warnings
-    turned.header_doubt = table.header_doubt if table.has_header else None
+    turned.header_doubt = table.header_doubt
+    if table.header_doubt and not table.has_header:
+        turned.header_doubt = (
+            f"{table.source} has no header, so {table.place(0)} was read as a variable. If it "
+            "names the observations, empty its first cell."
+        )
     turned.transposed, turned.named = True, any(given)
     turned.row_labels = [column.name for column in columns]
     values = np.array([column.values for column in columns]).reshape(len(columns), table.rows)
@@ -40,6 +45,8 @@ def transposed(table: Table) -> Table:
     turned.warnings += [column.doubt for column in columns if column.doubt][:1]
     for i, name in enumerate(turned.names):
         turned.columns[name] = Column(name, Kind.NUMBERS, values[:, i], fault=fault)
+        if all(column.written is not None for column in columns):
+            turned.columns[name].written = [column.written[i] for column in columns]
     for j, column in enumerate(columns):
         for i in np.flatnonzero(column.has_word()).tolist():
             new = turned.columns[turned.names[i]]

@@ -2,37 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from wwa_tools.tables.options import TableOptions
 from wwa_tools.tables.read import summaries
+from wwa_tools.tables.screening.analysed import SAMPLE, Analysed, column_means
 from wwa_tools.tables.screening.codes import code_warnings
 from wwa_tools.tables.screening.dependence import LOG_RATIOS
 from wwa_tools.tables.screening.orientation import sign_of_variables_in_rows
-from wwa_tools.tables.table import Kind, Table, option, shown
+from wwa_tools.tables.table import Kind, option, shown
 from wwa_tools.text import MANY, counted, listed
 
 _FEW_VALUES = 10
-_SAMPLE = 5000  # rows that are enough for a check of the whole table
-
-
-class Analysed(NamedTuple):
-    """The cells that are about to be analysed, in their original units."""
-
-    values: np.ndarray
-    names: list[str]
-    kept: np.ndarray  # the rows' positions in `table`
-    table: Table
-    options: TableOptions
-    covariates: dict[str, np.ndarray]  # those that are numbers
-    subjects: np.ndarray | None
-
-    def columns(self) -> Iterator[tuple[str, np.ndarray]]:
-        """Each name, with the values that are not missing."""
-        for name, column in zip(self.names, self.values.T, strict=True):
-            yield name, column[~np.isnan(column)]
 
 
 def holes(data: Analysed) -> Iterator[str]:
@@ -97,7 +78,10 @@ def few_values(data: Analysed) -> Iterator[str]:
 
 def missing_codes(data: Analysed) -> Iterator[str]:
     """Codes for a missing answer."""
-    columns = dict(zip(data.names, data.values.T, strict=True)) | data.covariates
+    columns = dict(zip(data.names, data.values.T, strict=True))
+    for name, values in data.covariates.items():
+        if data.table.columns[name].kind is Kind.NUMBERS:
+            columns[name] = values
     return code_warnings(columns, {name: data.table.columns[name].meanings for name in columns})
 
 
@@ -143,7 +127,7 @@ def variables_in_rows(data: Analysed) -> Iterator[str]:
 
 def constant_sum(data: Analysed) -> Iterator[str]:
     """Shares of a whole. Unlike collinearity, this shows in fewer rows than columns too."""
-    rows = data.values[:_SAMPLE][~np.isnan(data.values[:_SAMPLE]).any(axis=1)]
+    rows = data.values[:SAMPLE][~np.isnan(data.values[:SAMPLE]).any(axis=1)]
     if len(rows) < 5 or rows.shape[1] < 3 or rows.min() < 0:
         return
     sums, total = rows.sum(axis=1), np.median(rows.sum(axis=1))
@@ -159,16 +143,22 @@ def constant_sum(data: Analysed) -> Iterator[str]:
 
 def serial_dependence(data: Analysed) -> Iterator[str]:
     """Time series, in which rows two apart differ more than neighbours do. Sorted rows do not."""
-    x = data.values[:_SAMPLE]
+    x = data.values[:SAMPLE]
     if data.options.lags or len(x) < 20:
         return
     x = x / np.fmax.reduce(abs(x), axis=0)
-    who = np.zeros(len(x)) if data.subjects is None else data.subjects[:_SAMPLE]
+    who = np.zeros(len(x)) if data.subjects is None else data.subjects[:SAMPLE]
     one, two = (abs(x[k:] - x[:-k])[who[k:] == who[:-k]] for k in (1, 2))
-    lag_one = 1 - _mean(one**2) / 2 / _mean((x - _mean(x)) ** 2)
+    lag_one = 1 - column_means(one**2) / 2 / column_means((x - column_means(x)) ** 2)
     # For an autoregression this is the autocorrelation too, but a slow drift does not raise it.
-    growth = np.minimum(_mean(two**2) / _mean(one**2), (_mean(two) / _mean(one)) ** 2) - 1
-    keys, sums = _sort_keys(x), np.nansum(data.values[:_SAMPLE], axis=1, keepdims=True)
+    growth = (
+        np.minimum(
+            column_means(two**2) / column_means(one**2),
+            (column_means(two) / column_means(one)) ** 2,
+        )
+        - 1
+    )
+    keys, sums = _sort_keys(x), np.nansum(data.values[:SAMPLE], axis=1, keepdims=True)
     errors = 7 if keys.any() or _sort_keys(sums.round(9)).any() else 3
     serial = (lag_one > 0.5) & (growth > max(0.25, errors / np.sqrt(len(x)))) & ~keys
     if serial.sum() >= max(2, x.shape[1] / 4):
@@ -178,10 +168,6 @@ def serial_dependence(data: Analysed) -> Iterator[str]:
             f"autocorrelation {np.median(lag_one[serial]):.2f}), and that makes false edges. For "
             "a time series use lags=1 (--lags 1), or analyse the differences between rows."
         )
-
-
-def _mean(x: np.ndarray) -> np.ndarray:
-    return np.nansum(x, axis=0) / (~np.isnan(x)).sum(axis=0)
 
 
 def _sort_keys(x: np.ndarray) -> np.ndarray:
@@ -198,7 +184,7 @@ def _sort_keys(x: np.ndarray) -> np.ndarray:
 
 def identifiers(data: Analysed) -> Iterator[str]:
     """Columns that number the rows, whatever they are called."""
-    x = data.values[:_SAMPLE]
+    x = data.values[:SAMPLE]
     if data.options.columns is not None:
         return
     found = []
@@ -224,7 +210,7 @@ def identifiers(data: Analysed) -> Iterator[str]:
 
 
 def _unrelated(x: np.ndarray, j: int) -> bool:
-    z = np.nan_to_num((x - _mean(x)) / np.sqrt(_mean((x - _mean(x)) ** 2)))
+    z = np.nan_to_num((x - column_means(x)) / np.sqrt(column_means((x - column_means(x)) ** 2)))
     others = np.delete(z.T @ z[:, j], j) / len(x)
     return bool(abs(others).max() < max(0.2, np.sqrt(2 * np.log(10 * len(others)) / len(x))))
 
@@ -232,7 +218,7 @@ def _unrelated(x: np.ndarray, j: int) -> bool:
 def numeric_row_names(data: Analysed) -> Iterator[str]:
     """A first column without a name, whose numbers cannot be names."""
     for column in data.table.columns.values():
-        x, unnamed = column.values[:_SAMPLE], column.kind is Kind.ROW_NAMES
+        x, unnamed = column.values[:SAMPLE], column.kind is Kind.ROW_NAMES
         aside = unnamed and not column.words and data.options.columns is None
         if aside and np.isfinite(x).all() and len(np.unique(x)) < 0.75 * len(x):
             yield (

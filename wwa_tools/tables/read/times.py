@@ -1,0 +1,117 @@
+"""A column of times as numbers, and the usual step between them."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from wwa_tools.tables.read.cells import read_cell
+from wwa_tools.tables.table import Column, Kind, tidy
+
+GAP = 1.5
+"""A step of this many usual ones is a gap: nearer to two than to one. Months may differ."""
+_ALIKE = 1.2  # the ratio within which steps count towards the same usual one
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b,?(.*)")
+_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
+_CLOCK = re.compile(r"\d\d?:\d\d")
+_WORDS_JUDGED = 20
+_CENTURY_ENDS = 69  # as in POSIX, the year 68 is 2068 and 69 is 1969
+_DIGITS_OF_DATES = (1900_01_01, 2100_01_01)
+
+
+class Dates(NamedTuple):
+    """The dates of a column, in days since 1970, and NaN for cells that are none."""
+
+    days: np.ndarray
+    day_first: bool | None = None  # how 01/03/2024 was read, if the column has such cells
+    guessed: bool = False  # whether the other way would do too
+
+
+def in_days(moments: object) -> np.ndarray:
+    """Days since 1970, from anything that pandas knows as dates or as durations."""
+    import pandas as pd
+
+    index = pd.Index(moments)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        index = (index if index.tz is None else index.tz_convert(None)) - pd.Timestamp(0, unit="s")
+    return np.asarray(index / pd.Timedelta(days=1), float)
+
+
+def read_dates(column: Column, day_first: bool | None = None) -> Dates:
+    """Of day/month and month/day, take the reading that fits more cells, then the more even one."""
+    if column.codes is None:
+        return Dates(column.values)
+    words = [tidy(word) for word in column.words]
+    if not any(map(_YEAR_LAST.fullmatch, words)):
+        return Dates(_parsed(words)[column.codes])
+    orders = [True, False] if day_first is None else [day_first]
+    days = {order: _parsed([_year_first(word, order) for word in words]) for order in orders}
+    unread = {order: np.isnan(days[order]).sum() for order in orders}
+    best = min(orders, key=lambda order: (unread[order], _count_gaps(days[order])))
+    other = not best
+    guessed = unread.get(other) == unread[best] and not np.array_equal(
+        days[best], days[other], equal_nan=True
+    )
+    return Dates(days[best][column.codes], best, guessed)
+
+
+def _year_first(word: str, day_first: bool) -> str:
+    found = _YEAR_LAST.fullmatch(word)
+    if not found:
+        return word
+    first, _, second, year, rest = found.groups()
+    day, month = (first, second) if day_first else (second, first)
+    if len(year) == 2:
+        year = ("20" if int(year) < _CENTURY_ENDS else "19") + year
+    return f"{year}-{month:0>2}-{day:0>2}{rest}" if int(month) <= 12 else ""
+
+
+def _parsed(words: list[str]) -> np.ndarray:
+    """The days of each word, and a last NaN for the rows without one."""
+    import pandas as pd
+
+    texts = [f"1970-01-01 {word}" if _CLOCK.match(word) else word for word in words]
+    texts = [text if _YEAR.search(text) or read_cell(text).kind == "date" else "" for text in texts]
+    return in_days(pd.to_datetime([*texts, ""], format="mixed", errors="coerce", utc=True))
+
+
+def _count_gaps(days: np.ndarray) -> int:
+    steps = np.diff(np.unique(np.floor(days[~np.isnan(days)])))
+    return int((steps >= GAP * usual_step(steps)).sum())
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether a column is written as dates or times of day, rather than as numbers or labels."""
+    if column.numeric:
+        return False
+    if column.words:
+        words = [tidy(word) for word in column.words[:_WORDS_JUDGED]]
+        written = np.array([read_cell(word).kind == "date" for word in words])
+        return bool(np.mean(written | ~np.isnan(_parsed(words)[:-1])) > 0.5)
+    return column.kind is Kind.DATES
+
+
+def as_moments(numbers: np.ndarray) -> np.ndarray:
+    """Numbers that are all dates such as 20240301 in days, and any others as they are."""
+    import pandas as pd
+
+    seen = numbers[~np.isnan(numbers)]
+    first, last = _DIGITS_OF_DATES
+    if not len(seen) or seen.min() < first or seen.max() > last or (seen % 1).any():
+        return numbers
+    distinct, places = np.unique(numbers, return_inverse=True)
+    texts = [f"{number:.0f}" for number in distinct]
+    days = in_days(pd.to_datetime(texts, format="%Y%m%d", errors="coerce"))[places]
+    return days if np.array_equal(np.isnan(days), np.isnan(numbers)) else numbers
+
+
+def usual_step(steps: np.ndarray) -> float:
+    """The length around which most of the forward steps lie; of two such, the shorter."""
+    steps = np.sort(steps[steps > 0])
+    if not len(steps):
+        return np.inf
+    starts, ends = steps.searchsorted(steps / _ALIKE), steps.searchsorted(steps * _ALIKE, "right")
+    best = (ends - starts).argmax()
+    return float(np.median(steps[starts[best] : ends[best]]))

@@ -1,5 +1,7 @@
 """Predictions against the multivariate t law that they have when the graph is complete."""
 
+import contextlib
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -203,6 +205,18 @@ def test_a_forecast_widens_with_each_step():
     np.testing.assert_allclose((cells.sd / first) ** 2, expected, rtol=4 * np.sqrt(2 / 500))
     start = posterior.imputed(np.full((1, 2), np.nan))
     np.testing.assert_allclose(start.sd**2, y.var(axis=0), rtol=4 * np.sqrt(2 / 500))
+
+
+def test_a_total_beside_its_parts_keeps_the_digits_that_it_needs():
+    parts = np.random.default_rng(11).standard_normal((2000, 3))
+    posterior = fit(np.column_stack([parts, parts.sum(axis=1)]), rate=1e-4, draws=50)
+    np.testing.assert_allclose(np.diag(posterior.covariance), 1, atol=4 * np.sqrt(2 / 2000 / 100))
+    filled = posterior.predict([[1, 2, np.nan, np.nan], [1, 2, np.nan, 7]]).to_numpy()
+    np.testing.assert_allclose(filled[:, :3].sum(axis=1), filled[:, 3], atol=1e-3)
+    cut = posterior._run.partial_values.astype(np.float32)
+    single = wwa.Posterior(dataclasses.replace(posterior._run, partial_values=cut))
+    with pytest.warns(wwa.DataWarning, match="few digits"), contextlib.suppress(wwa.InputError):
+        single.predict([[1, 2, np.nan, 7]])
 
 
 def test_a_resumed_run_imputes_the_same(tmp_path):

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.linalg import lapack
 
 from wwa_tools.tables.prepare import Prepared
 
@@ -254,6 +255,12 @@ class Run:
         matrix[self.ends] = matrix.T[self.ends] = values
         np.fill_diagonal(matrix, diagonal)
         return matrix
+
+    @property
+    def digits_lost(self) -> float:
+        """About how many decimal digits of K are lost in Σ: many if columns are collinear."""
+        root, failed = lapack.dpotrf(self.square(self.precision, self.precision_diagonal).T)
+        return np.inf if failed else np.log10(max(self.precision_diagonal / root.diagonal() ** 2))
 
     def total(self, count: str) -> int:
         """One of the samplers' counts, over all chains."""

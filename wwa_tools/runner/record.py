@@ -18,8 +18,10 @@ from wwa_tools.runner.borrowed import borrow
 from wwa_tools.runner.edge_sums import EdgeSums, list_nonzero
 
 DRAW_BUDGET = 32_000_000
-"""Bytes, shared by all chains of a run."""
+"""Bytes of a result, at 8 an edge, shared by all chains of a run."""
 MOST_KEPT_DRAWS = 1024
+LARGE = 500
+"""Above so many nodes a record saves memory, with half the diagonals and half the digits."""
 
 
 @compiled
@@ -75,9 +77,9 @@ class Record:
         self._sums = pages(2 * (1 + n_pairs)).reshape(-1, 2)
         self.diagonal_sum = np.zeros(p)
         self._n_edges = np.zeros(1024, np.int32)
-        self._diagonals = pages(MOST_KEPT_DRAWS // (1 if p <= 500 else 2) * p).reshape(-1, p)
+        self._diagonals = pages(MOST_KEPT_DRAWS // (1 if p <= LARGE else 2) * p).reshape(-1, p)
         self._pairs = pages(entries, np.int32)
-        self._partials = pages(entries, np.float32)
+        self._partials = pages(entries, np.float64 if p <= LARGE else np.float32)
         self.add(np.empty((0, p, p)))  # any compiling happens now
 
     @property

@@ -1,6 +1,7 @@
 """Pooling the chains of a run, which may differ in length."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from wwa_tools.results.chains.edge_errors import edge_errors, edge_estimates
 from wwa_tools.results.run import Run, Unknown, Unknowns
 from wwa_tools.runner.chain_run import Outcome
 from wwa_tools.runner.record import Record
+
+SPARE_DIGITS = 3
+"""The thinned draws are cut to single precision, unless inverting K would lose more than these."""
 
 
 def pool(outcomes: Sequence[Outcome], prior: NDArray, **description: Any) -> Run:
@@ -33,7 +37,7 @@ def pool(outcomes: Sequence[Outcome], prior: NDArray, **description: Any) -> Run
     shortest = min(map(len, diagonals))
     partial_stride = max(record.partial_stride for record in records)
     partials = sparse.vstack([_thinned_partials(r, partial_stride) for r in records], format="csr")
-    return Run(
+    run = Run(
         **description,
         draws=draws,
         counts=[dict(outcome.counts) for outcome in outcomes],
@@ -58,6 +62,9 @@ def pool(outcomes: Sequence[Outcome], prior: NDArray, **description: Any) -> Run
         partial_stride=partial_stride,
         unknowns=_unknowns(outcomes),
     )
+    if run.digits_lost > SPARE_DIGITS:
+        return run
+    return replace(run, partial_values=partials.data.astype(np.float32, copy=False))
 
 
 def _unknowns(outcomes: Sequence[Outcome]) -> Unknowns:

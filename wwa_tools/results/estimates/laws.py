@@ -4,6 +4,7 @@ With loadings L and ν degrees of freedom it is Student's t with the shape matri
 factors L is empty, and without heavy tails ν is infinite, which makes the law normal.
 """
 
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from wwa.errors import DataWarning
 from wwa_tools.results.estimates.precisions import inverse_root, places, precision_at
 from wwa_tools.results.run import Run
 
@@ -49,6 +51,13 @@ def law_places(run: Run, most: int) -> list[tuple[int, int]]:
 
 def laws(run: Run, most: int) -> Iterator[Law]:
     """The law at those places."""
+    if run.digits_lost > np.finfo(run.partial_values.dtype).precision:
+        warnings.warn(
+            "Some columns are so nearly copies or sums of others that the stored draws have too "
+            "few digits for this. Leave those out (exclude=, --exclude), and fit again.",
+            DataWarning,
+            stacklevel=2,
+        )
     for chain, draw in law_places(run, most):
         K = precision_at(run, chain, draw)
         if run.loadings:

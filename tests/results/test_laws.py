@@ -112,7 +112,9 @@ def test_the_verdict_watches_the_tails_and_the_factors(drifts):
     sizes = rng.gamma(50, 0.02, 400) + drifts * np.linspace(0, 1, 400)
     tails, factors = made_up(Ks, 5 * sizes), made_up(Ks, None, np.multiply.outer(sizes, L))
     assert tails.converged == factors.converged == (not drifts)
-    assert ("degrees of freedom" in tails.verdict) == ("factors" in factors.verdict) == drifts
+    assert (
+        ("degrees of freedom" in tails.verdict) == ("factors' share" in factors.verdict) == drifts
+    )
 
 
 def test_a_fit_without_them_names_the_option():

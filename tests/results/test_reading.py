@@ -170,6 +170,31 @@ def test_commands(tmp_path, capsys):
     assert "only their order" in capsys.readouterr().err
 
 
+def test_a_failed_check_stands_beside_the_verdict(tmp_path, capsys):
+    data, file = walk(200, 0), tmp_path / "data.csv"
+    data.assign(c=data.c + np.random.default_rng(1).standard_t(2, 200)).to_csv(file, index=False)
+    words = f"fit {file} --out {tmp_path / 'out'} --draws 50 --warmup 20 --chains 2 --seed 1"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "stderr", sys.stdout)
+        patch.setattr(wwa.Posterior, "write_report", lambda *_, **__: None)  # which is slow
+        assert main([*words.split(), "--check", "--no-progress"]) == 0
+    verdict, alarm, _ = capsys.readouterr().out.splitlines()[-3:]
+    assert "onverged." in verdict
+    assert alarm.startswith("Warning: The model fails its check at 1 of 4 variables ('c')")
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "cause"),
+    [(8, "", "10 rows"), (10, "--lags 1", "can use 9"), (30, "--draws 20", "100 draws, not 80")],
+)
+def test_a_check_that_cannot_be_made_is_refused_before_sampling(
+    rows, flags, cause, tmp_path, capsys
+):
+    walk(rows, 0).to_csv(tmp_path / "data.csv", index=False)
+    assert main(f"fit {tmp_path}/data.csv --out {tmp_path}/out --check {flags}".split()) == 2
+    assert cause in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
 def test_the_estimator_passes_the_checks_of_scikit_learn():
     checks = pytest.importorskip("sklearn.utils.estimator_checks")
     checks.check_estimator(wwa.GraphicalModel(draws=50, warmup=20, chains=1), on_skip=None)

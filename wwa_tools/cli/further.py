@@ -4,12 +4,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from wwa.errors import InputError
 from wwa_tools.cli.picture_flags import Pictures
-from wwa_tools.cli.questions import printed_warnings
+from wwa_tools.cli.questions import print_alarms, printed_warnings
 from wwa_tools.fit.plan import Plan
 from wwa_tools.fit.sensitivity import sensitivity, usual_priors
-from wwa_tools.results.diagnostics.misfit import require_gaussian
+from wwa_tools.results.diagnostics import misfit
 from wwa_tools.results.export import write_table
 
 
@@ -27,15 +26,16 @@ class Further(Pictures):
         self.read(plan.job.names)
         if self._flags.check:
             self._rows = plan.tables[None]
-            require_gaussian(self._rows.transform)
-            if self._rows.cells is None:
-                raise InputError("--check needs the observations, not a matrix. Leave it out.")
+            run = plan.options.run
+            draws = None if run.draws == "auto" else run.chains * run.draws
+            misfit.require_checkable(self._rows, plan.options.reading.lags, draws)
 
     def write(self, result: Any, path: Path) -> None:
         if path.stem not in ("check", "sensitivity"):
             return super().write(result, path)
         if self._flags.check and not self._tables:
             self._tables["check"] = result.check(self._rows)
+            print_alarms(self._tables["check"], result)
         if path.stem == "sensitivity":
             self._tables["sensitivity"] = self._refit(result, path.with_suffix(".npz"))
         result.write_report(path.with_name("report.html"), **self._options, **self._tables)

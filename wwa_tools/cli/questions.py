@@ -73,9 +73,19 @@ def answer(flags: Namespace) -> None:
         table = getattr(posterior, question)(**options)
     if question == "score":
         table = pd.DataFrame({"score": [table]})
+    elif question == "check":
+        print_alarms(table, posterior)
     elif question == "top_graphs":
         table["edges"] = ["; ".join(map(" -- ".join, graph)) for graph in table.edges]
     export.write_table(table, out or None)
+
+
+def print_alarms(check: Any, posterior: Any) -> None:
+    """Say where the table of `Posterior.check` has failed, however well the chains agree."""
+    from wwa_tools.results.diagnostics.misfit import alarms
+
+    for text in alarms(check, posterior._run):
+        print(f"Warning: {text}", file=sys.stderr)
 
 
 @contextmanager

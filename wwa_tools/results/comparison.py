@@ -32,10 +32,7 @@ class Comparison:
     groups: dict[str, Posterior]
     """Each group's posterior, by its label as text."""
 
-    def __init__(self, compared: Any, about: Any = None) -> None:
-        if about is not None:  # to be removed once fit/ passes a Compared
-            about = about or {"by": "", "share": False, "notes": [], "warnings": []}
-            compared = Compared({k: group._run for k, group in compared.items()}, **about)
+    def __init__(self, compared: Compared) -> None:
         self._compared = compared
         self.groups = {label: Posterior(run) for label, run in compared.runs.items()}
 

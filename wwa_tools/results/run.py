@@ -281,19 +281,3 @@ class Compared:
     def first(self) -> Run:
         """The first group's run, for what all have in common: names, settings and lengths."""
         return next(iter(self.runs.values()))
-
-
-def pool(outcomes: Any, prior: NDArray, details: Any, arrays: Any, **description: Any) -> Run:
-    """To be removed once fit/ calls chains.pool."""
-    from wwa_tools.results.chains.pool import pool
-
-    p = len(description["names"])
-    units: Any = {"location": np.zeros(p), "scale": np.ones(p)}
-    units |= {name.removeprefix("table/"): array for name, array in arrays.items()}
-    description["table"] = FittedTable(details["codings"], from_matrix=details["matrix"], **units)
-    description["settings"] = Settings(**description["settings"])
-    if "design" in details:
-        description["design"] = Design(**details["design"])
-    if "stopped" in details:
-        description["stopped"] = TimeLimit(details["stopped"] == "in warm-up", details["cores"])
-    return pool(outcomes, prior, **description)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from wwa_tools.results.chains.edge_errors import edge_errors, edge_estimates
 from wwa_tools.results.run import Run, Unknown, Unknowns
-from wwa_tools.runner.chain_run import Outcome
+from wwa_tools.runner.outcome import Outcome
 from wwa_tools.runner.record import Record
 
 SPARE_DIGITS = 3

@@ -11,6 +11,7 @@ from wwa_tools.results.diagnostics import advice
 from wwa_tools.results.diagnostics.advice import AMPLE_ESS, HIGHEST_EDGE_MCSE, LOWEST_ESS
 from wwa_tools.results.diagnostics.measures import Diagnostics, judge_draws
 from wwa_tools.results.estimates.coefficients import inclusion
+from wwa_tools.results.estimates.hidden import all_in_use
 from wwa_tools.results.run import Run
 from wwa_tools.text import counted, listed, one_line
 
@@ -199,6 +200,12 @@ def _remarks(run: Run, diagnostics: Diagnostics) -> list[str]:
     sentences = []
     if run.interrupted and not run.stopped:
         sentences.append(f"The run was interrupted after {counted(sum(run.draws), 'draw')} in all.")
+    if not _unsound(run, diagnostics) and all_in_use(run):
+        more = 2 * run.settings.factors
+        sentences.append(
+            "Every factor is in use, so there may be more, which would make false edges. Try "
+            f"factors={more} (--factors {more}): those that are not needed switch off."
+        )
     if diagnostics.failures:
         sentences.append(f"The sampler met {counted(diagnostics.failures, 'numerical failure')}.")
     return sentences

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from wwa.errors import InputError
-from wwa_tools.results.estimates.precisions import inverse_root, precisions
+from wwa_tools.results.estimates.precisions import inverse_root, places, precision_at, precisions
 from wwa_tools.results.run import Run
 
-DRAWS_FOR_VARIANCES = 100
+DRAWS_FOR_VARIANCES, DRAWS_FOR_USE = 100, 20
 
 
 def factor_names(run: Run) -> list[str]:
@@ -32,6 +32,22 @@ def loadings(run: Run) -> pd.DataFrame:
     largest = (axes * np.sqrt(variances.clip(0)))[:, ::-1][:, :k]
     signs = np.where(largest.sum(axis=0) < 0, -1, 1)
     return pd.DataFrame(largest * signs, run.names, factor_names(run))
+
+
+def all_in_use(run: Run) -> bool:
+    """Whether even the weakest factor stands well above what noise alone would suggest.
+
+    Against the rest of a row, the factors' variances are the eigenvalues of L K Lᵀ. Chance makes
+    a principal component of about √(p/n) + p/n, and a needless factor stays below that.
+    """
+    if not run.loadings:
+        return False
+    weakest = []
+    for chain, draw in places(run, DRAWS_FOR_USE, run.loadings.stride):
+        L = run.loadings.at(chain, draw)
+        weakest.append(np.linalg.eigvalsh(L @ precision_at(run, chain, draw) @ L.T)[0])
+    ratio = len(run.names) / run.rows
+    return bool(np.median(weakest) > 2 * (np.sqrt(ratio) + ratio))
 
 
 def row_weights(run: Run) -> pd.Series:

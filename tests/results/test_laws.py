@@ -139,7 +139,9 @@ def test_row_weights_keep_their_labels_in_a_file(index, tmp_path):
     run = made_up([K], [3.0])._run
     weights = Unknown(np.array([1, 0.1, 2]), np.empty(0), 1)
     unknowns = dataclasses.replace(run.unknowns, weights=weights)
-    run = dataclasses.replace(run, unknowns=unknowns, weighted_rows=RowLabels.of(index))
+    run = dataclasses.replace(
+        run, unknowns=unknowns, weighted_rows=RowLabels.of(np.arange(3), index)
+    )
     wwa.Posterior(run).save(tmp_path / "fit.nc")
     expected = pd.Series([1, 0.1, 2], index, name="weight")
     found = wwa.load(tmp_path / "fit.nc").row_weights()

@@ -15,7 +15,7 @@ from wwa_tools.fit.plan import Plan
 from wwa_tools.fit.stopping import ByEvidence
 from wwa_tools.results import Comparison, Posterior
 from wwa_tools.results.chains.pool import pool
-from wwa_tools.results.run import Compared, Design, FittedTable, Settings, TimeLimit
+from wwa_tools.results.run import Compared, Design, FittedTable, RowLabels, Settings, TimeLimit
 from wwa_tools.runner.outcome import Outcomes
 from wwa_tools.tables.prepare import Prepared
 
@@ -42,11 +42,14 @@ class Conclusion:
         posteriors = []
         tables = self._plan.tables.values()
         for table, fitted, own in zip(tables, self._fitted, outcomes, strict=True):
+            settings, weighted_rows = self._settings(table, schedule.round.warmup), None
+            if settings.tails == "student":
+                weighted_rows = RowLabels.explained(table, settings.lags)
             run = pool(
                 [own[k] for k in chains],
                 self._inclusion,
                 names=list(table.names),
-                settings=self._settings(table, schedule.round.warmup),
+                settings=settings,
                 notes=list(table.notes),
                 warnings=list(table.warnings),
                 source=table.source,
@@ -55,6 +58,7 @@ class Conclusion:
                 table=fitted,
                 design=Design.of(table),
                 stopped=stopped,
+                weighted_rows=weighted_rows,
             )
             posteriors.append(Posterior(run))
         return posteriors
@@ -105,6 +109,7 @@ class Conclusion:
             time_limit=run.time_limit,
             covariates=list(table.design.get("covariates", ())),
             subject=table.design.get("subject"),
+            time=table.roles.get("time", []),
             lags=table.design.get("lags", 0),
             model=[type(own).__name__ for own in model.model],
             forced=[[job.names[i], job.names[j]] for i, j in plan.pairs["forced"]],

@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from wwa_tools.tables.prepare import Prepared
+from wwa_tools.tables.prepare.terms import earlier_rows
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Settings:
     time_limit: float | None = None
     covariates: list[str] = field(default_factory=list)
     subject: str | None = None
+    time: list[str] = field(default_factory=list)
     lags: int = 0
     tails: str = "normal"
     factors: int = 0
@@ -80,6 +82,7 @@ class FittedTable:
             marginals=table.marginals,
             from_matrix=table.cells is None,
             holes=holes,
+            ranges=table.ranges,
         )
 
 
@@ -102,21 +105,31 @@ class Design:
 
 @dataclass(frozen=True)
 class RowLabels:
-    """An index of pandas, in a form that JSON holds."""
+    """Some rows of the table as read, with its pandas index in a form that JSON holds."""
 
+    positions: NDArray
     # One entry for each level of the index.
     values: list[list[Any]]
     names: list[str | None]
     dtypes: list[str]  # empty unless the labels are dates
 
     @classmethod
-    def of(cls, index: pd.Index) -> RowLabels:
+    def explained(cls, table: Prepared, lags: int) -> RowLabels:
+        """The rows that the model explains: all but those that only serve as lags."""
+        lines = earlier_rows(np.asarray(table.series), lags)
+        positions = np.asarray(table.index)[lines[:, -1] >= 0]
+        index = pd.Index(positions) if table.row_labels is None else table.row_labels[positions]
+        return cls.of(positions, index)
+
+    @classmethod
+    def of(cls, positions: NDArray, index: pd.Index) -> RowLabels:
         """Labels that are no numbers become text, from which dates come back."""
         levels = [index.get_level_values(k) for k in range(index.nlevels)]
         values = [[x if isinstance(x, int | float) else str(x) for x in level] for level in levels]
         names = [None if name is None else str(name) for name in index.names]
         dated = pd.DatetimeIndex | pd.PeriodIndex
-        return cls(values, names, [str(x.dtype) if isinstance(x, dated) else "" for x in levels])
+        dtypes = [str(level.dtype) if isinstance(level, dated) else "" for level in levels]
+        return cls(positions, values, names, dtypes)
 
     def index(self) -> pd.Index:
         """Undo `of`."""

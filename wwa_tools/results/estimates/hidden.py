@@ -51,9 +51,10 @@ def all_in_use(run: Run) -> bool:
 
 
 def row_weights(run: Run) -> pd.Series:
-    """The posterior mean of each row's weight, under the row's own label."""
+    """The posterior mean of each row's weight, under its own label and in the table's order."""
     if not (run.nu and run.unknowns.weights and run.weighted_rows):
         raise InputError(
             'This result has no weights for its rows. Fit with tails="student" (--tails student).'
         )
-    return pd.Series(run.unknowns.weights.mean, run.weighted_rows.index(), name="weight", copy=True)
+    weights = pd.Series(run.unknowns.weights.mean, run.weighted_rows.index(), name="weight")
+    return weights.take(np.argsort(run.weighted_rows.positions))

@@ -30,7 +30,8 @@ def row_means(run: Run, values: NDArray, side: pd.DataFrame, lines: NDArray, dra
     subjects = np.zeros((draws, len(values)), int)
     if design and design.subject is not None:
         known = pd.Index(design.subjects).get_indexer(labels(side[design.subject])[0])
-        subjects = np.where(known < 0, np.arange(draws)[:, None] % len(design.subjects), known)
+        each_in_turn = np.arange(draws) * len(design.subjects) // draws
+        subjects = np.where(known < 0, each_in_turn[:, None], known)
     means = stored(unknowns.mean)[np.arange(draws)[:, None], subjects]
     if design and unknowns.slopes:
         means += encode(side, design.covariates) @ stored(unknowns.slopes)

@@ -90,9 +90,16 @@ def predict(run: Run, given: Any, draws: int, *, as_written: bool = False) -> pd
             DataWarning,
             stacklevel=3,
         )
-    columns = dict(enumerate(column for _, column in rows.read.given.items()))
-    columns |= dict(zip(rows.read.columns, values.T, strict=True))
-    return pd.DataFrame(columns, rows.read.given.index).set_axis(rows.read.given.columns, axis=1)
+    table = rows.read.given.copy()
+    for place, column in zip(rows.read.columns, values.T, strict=True):
+        table.isetitem(place, column)
+    if not (as_written or isinstance(given, pd.DataFrame)):
+        numbers = set(rows.side.select_dtypes("number")) - set(
+            rows.fitted.codings.get("day_first", ())
+        )
+        for name in numbers & set(table.columns):
+            table[name] = rows.read.side[name].to_numpy()
+    return table
 
 
 def new_holes(run: Run, given: Any, level: float, draws: int) -> pd.DataFrame:

@@ -170,5 +170,5 @@ def test_an_unknown_subject_is_named(fits):
     rows = diary(2, 4).assign(who=["1.1", "@Ann"])
     for method in (fits["diary"].predict, fits["diary"].score, fits["diary"].imputed):
         assert "does not know 1 subject in 'who': '@Ann'" in warnings_of(method, rows)
-    assert "meant to be '@ann'?" in warnings_of(fits["diary"].predict, rows)
+    assert "Did you mean '@ann'?" in warnings_of(fits["diary"].predict, rows)
     assert "Left empty: 1 row" in warnings_of(fits["diary"].predict, rows.reindex(range(3)))

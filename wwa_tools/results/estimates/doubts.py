@@ -1,7 +1,6 @@
 """Warnings about new rows that are unlike the fitted ones."""
 
 from collections.abc import Iterator
-from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -72,8 +71,8 @@ def _strangers(run: Run, side: pd.DataFrame) -> Iterator[str]:
     new = [label for label in labels(side[run.design.subject])[1] if label not in known]
     if new:
         folded = {label.casefold(): label for label in run.design.subjects}
-        close = get_close_matches(new[0].casefold(), folded, 1, cutoff=0.9)
-        hint = f" Is {listed(new[:1])} meant to be {listed([folded[close[0]]])}?" if close else ""
+        meant = [folded[label.casefold()] for label in new if label.casefold() in folded]
+        hint = f" Did you mean {listed(meant, 5)}?" if meant else ""
         yield (
             f"The fit does not know {counted(len(new), 'subject')} in "
             f"{listed([run.design.subject])}: {listed(new, 5)}. Their rows are taken as those of "

@@ -45,14 +45,24 @@ class Unknowns:
         """
         return {}
 
+    def checkpoint_parts(self) -> Mapping[str, "Unknowns | State"]:
+        """Those that keep unknowns of their own, by their place in a checkpoint."""
+        return {}
+
     def to_arrays(self) -> dict[str, ndarray]:
         """All that `restore` needs."""
-        return {name: np.asarray(getattr(self, name)) for name in self.saved}
+        arrays = {name: np.asarray(getattr(self, name)) for name in self.saved}
+        for place, part in self.checkpoint_parts().items():
+            arrays |= {f"{place}/{name}": array for name, array in part.to_arrays().items()}
+        return arrays
 
     def restore(self, arrays: Mapping[str, ndarray]) -> None:
         """Continue from `to_arrays` of the same model, started on the same data."""
         for name in self.saved:
             setattr(self, name, arrays[name].copy()[()])
+        for place, part in self.checkpoint_parts().items():
+            own = [name for name in arrays if name.startswith(f"{place}/")]
+            part.restore({name.removeprefix(f"{place}/"): arrays[name] for name in own})
 
 
 class Model(Unknowns):
@@ -65,6 +75,9 @@ class Model(Unknowns):
     every: int = 1
     """The iterations from one update to the next. A visit to Python costs as much as an
     iteration on 15 variables, which a cheap update on a small table is not worth each time."""
+
+    between: State | None = None
+    """The state of a second network, which `update` steps once. `draw` names its K "_between"."""
 
     def start(self, data: Data, state: State) -> None:
         """Give the unknowns their first values. Random numbers come from `state.rng`."""

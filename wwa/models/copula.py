@@ -31,12 +31,15 @@ class Copula(Model):
         draw_factors(nothing, 3.0, nothing, state.rng)
 
     def update(self, state: State) -> Change:
-        Z, n, K, rng = self.Z, self.Z.shape[1], state.K, state.rng
-        Z -= draw_mean(Z.sum(axis=1), n, K, rng)[:, None]
-        scales = 1.0 / draw_factors(K, state.df, np.ascontiguousarray(state.rate), rng)
-        Z *= scales[:, None]
+        self.shift(state)
+        scales = 1.0 / draw_factors(state.K, state.df, np.ascontiguousarray(state.rate), state.rng)
+        self.Z *= scales[:, None]
         state.rescale(scales)
         return self.redraw(state)
+
+    def shift(self, state: State) -> None:
+        """Draw the mean of the latent rows, and take it away."""
+        self.Z -= draw_mean(self.Z.sum(axis=1), self.Z.shape[1], state.K, state.rng)[:, None]
 
     def redraw(self, state: State) -> Change:
         """The moves of single columns, and what the sampler is to see after them."""

@@ -8,10 +8,11 @@ from wwa.numerics.jit import compiled, kernel
 
 
 def draw_log_odds(B: ndarray, rng: Generator) -> ndarray:
-    """Those of an effect on another column, and on the same one. Each chance is uniform."""
+    """Each effect's. Those on the same column share a uniform chance, and so do all others."""
     own = np.arange(len(B))[:, None] % B.shape[1] == np.arange(B.shape[1])
     absent, present = np.bincount((own + 2 * (B != 0)).flat, minlength=4).reshape(2, 2)
-    return np.log(rng.standard_gamma(1.0 + present) / rng.standard_gamma(1.0 + absent))
+    odds = rng.standard_gamma(1.0 + present) / rng.standard_gamma(1.0 + absent)
+    return np.log(odds)[own.astype(int)]
 
 
 @compiled
@@ -27,7 +28,7 @@ def draw_lagged(
     """Redraw each column of B: which effects exist, with their sizes integrated out, then those.
 
     M starts as the precision of the column beside its linear term, and is kept swept on the effects
-    that exist. `log_odds` are those of an effect on another column, and on the same one.
+    that exist. The rows of `slab` repeat, if it has fewer than B.
     """
     q, p = B.shape
     M, KB, exists = np.zeros((q, q + 1)), np.empty(q), np.empty(q, np.bool_)
@@ -41,14 +42,15 @@ def draw_lagged(
             for other in range(q):
                 M[k, other] = K[j, j] * products[p + k, p + other]
                 M[k, q] -= products[p + k, p + other] * KB[other]
-            M[k, k] += slab[k % p, j] ** -2
+            M[k, k] += slab[k % len(slab), j] ** -2
         for k in range(q):
             if exists[k]:
                 _sweep(M, k)
         for k in range(q):
             P = -1 / M[k, k] if exists[k] else M[k, k]
-            evidence = M[k, q] ** 2 / (2 * abs(M[k, k])) - np.log(slab[k % p, j] * np.sqrt(P))
-            chance = 1 / (1 + np.exp(-evidence - log_odds[int(k % p == j)]))
+            width = slab[k % len(slab), j]
+            evidence = M[k, q] ** 2 / (2 * abs(M[k, k])) - np.log(width * np.sqrt(P))
+            chance = 1 / (1 + np.exp(-evidence - log_odds[k, j]))
             count[k, j] += chance
             if (rng.random() < chance) != exists[k]:
                 exists[k] = not exists[k]

@@ -119,19 +119,19 @@ def impute_cells(
     who: np.ndarray,
     C: np.ndarray,
     CK: np.ndarray,
-    marginal: np.ndarray,
+    prior: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
     """Redraw each missing cell given all the innovations E that it enters, its own and later ones.
 
-    C[who[line]] takes a row beside its lags to the innovation of that line. In a row that only
-    serves as a lag, a cell's prior has the mean and variance of its column.
+    C[who[line]] takes a row beside its lags to the innovation of that line. `prior` has a mean
+    and a precision for each hole, which is 0 unless its row is explained by no line.
     """
-    p, width = marginal.shape[1], E.shape[1]
+    p, width = C.shape[1] // lines.shape[1], E.shape[1]
     for cell in range(len(holes)):
         t, j = holes[cell, 0], holes[cell, 1]
-        P = 1 / marginal[1, j] if lines[t, 0] < 0 else 0.0
-        h = P * (marginal[0, j] - imputed[cell])
+        P = prior[1, cell]
+        h = P * (prior[0, cell] - imputed[cell])
         for lag, line in enumerate(lines[t]):
             if line >= 0:
                 s, k, weight = who[line], lag * p + j, weights[line]

@@ -21,6 +21,7 @@ class Outcome:
     cpu_seconds: float = 0.0
     warmup_seconds: float = 0.0
     warming: bool = False
+    between: "Outcome | None" = None  # of a model's second network
 
 
 Outcomes = list[list[Outcome]]

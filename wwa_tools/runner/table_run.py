@@ -22,6 +22,7 @@ class Block:
 
     K: np.ndarray  # (iteration, p, p)
     conditionals: np.ndarray  # see `State.ask_conditionals`
+    between_conditionals: np.ndarray | None = None
     unknowns: Arrays = field(default_factory=dict)
 
     def note(self, values: Mapping[str, Any], start: int, stop: int) -> None:
@@ -58,6 +59,13 @@ class TableRun:
             model.start(target.data, self.state)
             check_count(f"{type(model).__name__}.every", model.every, 1)
         self.outcome = Outcome(Record(self.state.p, job.chains), self.state.counts, warming=True)
+        self._between = next((model.between for model in self._models if model.between), None)
+        self._clear_between()
+
+    def _clear_between(self) -> None:
+        if self._between:
+            record = Record(self._between.p, self._job.chains)
+            self.outcome.between = Outcome(record, self._between.counts)
 
     def share_with(self, other: "TableRun") -> None:
         """Keep one copy of the matrices that no model will change."""
@@ -66,7 +74,10 @@ class TableRun:
 
     def new_block(self, K: np.ndarray, keeping: bool) -> Block:
         """A block that writes to `K`. Conditionals are only worth their time if they are kept."""
-        return Block(K, self.state.ask_conditionals(len(K) if keeping else 0))
+        wanted = len(K) if keeping else 0
+        conditionals = self.state.ask_conditionals(wanted)
+        between = self._between.ask_conditionals(wanted) if self._between else None
+        return Block(K, conditionals, between)
 
     def sample(self, block: Block, start: int, stop: int) -> None:
         """Run these iterations of the block, pausing whenever a model is due for an update."""
@@ -95,11 +106,16 @@ class TableRun:
         outcome = self.outcome
         if outcome.warming and not warming and outcome.record.draws:
             outcome.record, outcome.traces = Record(self.state.p, self._job.chains), {}
+            self._clear_between()
         outcome.warming = warming
         for model in self._models:
             model.identify(block.K)
         outcome.record.add(block.K, None if self.state.unclaimed else block.conditionals)
-        for name, values in block.unknowns.items():
+        unknowns = dict(block.unknowns)
+        if outcome.between and self._between:
+            outcome.between.record.add(unknowns.pop("_between"), block.between_conditionals)
+            outcome.between.counts = self._between.counts
+        for name, values in unknowns.items():
             trace = outcome.traces.setdefault(name, Trace(values.shape[1:]))
             trace.add(values, sample=not name.startswith("_"))
 
@@ -112,7 +128,9 @@ class TableRun:
         self.outcome.counts = self.state.counts
 
     def _parts(self) -> dict[str, Any]:
+        between = self.outcome.between
         return {
+            **({"between/": between.record} if between else {}),
             "state/": self.state,
             "record/": self.outcome.record,
             **{f"model{number}/": model for number, model in enumerate(self._models)},
@@ -134,6 +152,8 @@ class TableRun:
             part.restore(select(arrays, place))
         outcome.warmup_seconds, outcome.cpu_seconds = map(float, arrays["seconds"])
         outcome.counts = self.state.counts
+        if outcome.between and self._between:
+            outcome.between.counts = self._between.counts
         outcome.warming = self.state.iteration <= self.state.warmup
 
 

@@ -93,6 +93,8 @@ def options_of(flags: Namespace, *, reads: bool) -> Options:
         rate=flags.rate,
         forced=flags.forced,
         forbidden=flags.forbidden,
+        tails=flags.tails,
+        factors=flags.factors,
         auto=flags.auto,
     )
     run = RunOptions(

@@ -67,7 +67,15 @@ def make_parser() -> Parser:
             help="recommended: learn the prior from the data, and run until the chains have "
             "converged",
         )
-        for add_group in (_output, add_table_flags, _prior, _chains, _sampler, add_picture_flags):
+        for add_group in (
+            _output,
+            add_table_flags,
+            _rows,
+            _prior,
+            _chains,
+            _sampler,
+            add_picture_flags,
+        ):
             add_group(command)
     add_questions(commands, fit)
     return parser
@@ -85,6 +93,17 @@ def _output(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--no-progress", dest="progress", action="store_false", help="show no progress"
     )
+
+
+def _rows(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("outliers and hidden causes").add_argument
+    add(
+        "--tails",
+        metavar="NAME",
+        default="normal",
+        help="normal (default), or student, which gives outlying rows less weight",
+    )
+    add("--factors", metavar="K", type=int, default=0, help="allow for at most K hidden factors")
 
 
 def _prior(parser: argparse.ArgumentParser) -> None:

@@ -52,6 +52,8 @@ def fit(
     lags: int = 0,
     subject: str | None = None,
     time: Sequence[str] | str | None = None,
+    tails: str = "normal",
+    factors: int = 0,
 ) -> Posterior:
     """Sample the posterior of a Gaussian graphical model under the G-Wishart prior.
 
@@ -129,6 +131,10 @@ def fit(
     time
         A column of numbers or dates, or the columns of a day and a beep. It orders each subject's
         rows, and no lag crosses a gap in it.
+    tails
+        "normal", or "student" for rows from a t law whose degrees of freedom are learned.
+    factors
+        At most this many hidden factors act on the columns. The graph is that of what they leave.
 
     Raises
     ------
@@ -167,6 +173,8 @@ def fit(
             forbidden=forbidden,
             model=model,
             auto=auto,
+            tails=tails,
+            factors=factors,
         )
         run = RunOptions(
             sampler=sampler,

@@ -9,6 +9,8 @@ from wwa_tools.fit.choices import Choices
 from wwa_tools.fit.learned_rate import learned_rate
 from wwa_tools.fit.options import Options
 from wwa_tools.fit.regression import regress
+from wwa_tools.fit.suitability import with_warnings
+from wwa_tools.fit.tails_and_factors import with_tails_and_factors
 from wwa_tools.runner.job import Target
 from wwa_tools.tables.prepare import Prepared
 
@@ -18,16 +20,22 @@ def choose_models(
 ) -> tuple[Prepared, Target]:
     """The table with its design, and what the chains get of it. A learned rate replaces `rate`."""
     reading, copula = options.reading, table.transform == "copula"
-    models: list[Model] = []
+    student, factors = options.model.tails == "student", options.model.factors
+    model: Model | None = None
     if reading.regressed:
-        table, regression = regress(table, reading)
-        models.append(regression)
+        table, model = regress(table, reading)
     elif copula or table.missing_cells:
-        models.append(Copula() if copula else MissingValues())
-    models += options.model.model
+        model = Copula() if copula else MissingValues()
+    table = with_warnings(table, model, gaussian=not (student or copula))
+    share: ndarray | float = 1.0  # of each column's variance, that the graph is to describe
+    if student or factors:
+        table, model, share = with_tails_and_factors(table, model, student, factors)
+        rate = rate * share if options.model.rate is None else rate
+
+    models = [model, *options.model.model] if model else [*options.model.model]
     has_mean = reading.regressed or table.transform in ("center", "standardize", "copula")
     data = Data(table.scatter, table.n, table.cells if models else None, has_mean)
     if says(options.model.rate, "learned") and not copula:  # whose scale is free already
-        rate = variances(data)  # both where D starts, and the units of its prior
+        rate = share * variances(data)  # both where D starts, and the units of its prior
         models.append(learned_rate(rate, choices))
     return table, Target(data, rate, tuple(models))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
-from wwa.checks import check_count, check_df, check_seed
+from wwa.checks import check_choice, check_count, check_df, check_seed
 from wwa.errors import InputError
 from wwa.models import Model
 from wwa.samplers import resolve_sampler
@@ -18,7 +18,7 @@ from wwa_tools.tables.options import TableOptions
 
 @dataclass
 class ModelOptions:
-    """The priors, and the caller's own models. `fit` describes them."""
+    """The priors, the law of the rows, and the caller's own models. `fit` describes them."""
 
     edge_prior: Any = EDGE_PRIOR
     df: float = 3.0
@@ -27,11 +27,15 @@ class ModelOptions:
     forbidden: Any = None
     model: Any = None
     auto: bool = False
+    tails: str = "normal"
+    factors: int = 0
 
     def __post_init__(self) -> None:
         if not isinstance(self.auto, Integral) and str(self.auto) not in ("True", "False"):
             raise InputError(f"auto must be True or False, not {self.auto!r}.")
         self.df = check_df(self.df)
+        check_choice("tails (--tails)", self.tails, ("normal", "student"))
+        self.factors = check_count("factors (--factors)", self.factors, 0)
         if self.auto and not given(self.edge_prior):
             self.edge_prior = "learned"
         if self.auto and self.rate is None:

@@ -90,6 +90,8 @@ class Conclusion:
     def _settings(self, table: Prepared, warmup: int) -> Settings:
         plan, job = self._plan, self._plan.job
         model, run = plan.options.model, plan.options.run
+        extended = model.tails == "student" or model.factors
+        usual_rate = "share of variance left" if extended else "identity"
         return Settings(
             sampler=job.sampler.name,
             sampler_options={k: v for k, v in job.identity["sampler"].items() if k != "name"},
@@ -97,7 +99,7 @@ class Conclusion:
             missing=plan.options.reading.missing,
             edge_prior=_in_words(model.edge_prior),
             df=job.df,
-            rate="identity" if model.rate is None else _in_words(model.rate),
+            rate=usual_rate if model.rate is None else _in_words(model.rate),
             init="random" if run.init is None else str(_in_words(run.init)),
             draws=run.draws,
             warmup=warmup,
@@ -111,6 +113,8 @@ class Conclusion:
             subject=table.design.get("subject"),
             time=table.roles.get("time", []),
             lags=table.design.get("lags", 0),
+            tails=model.tails,
+            factors=model.factors,
             model=[type(own).__name__ for own in model.model],
             forced=[[job.names[i], job.names[j]] for i, j in plan.pairs["forced"]],
             forbidden=[[job.names[i], job.names[j]] for i, j in plan.pairs["forbidden"]],

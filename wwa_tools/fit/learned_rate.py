@@ -1,7 +1,10 @@
-"""The learned rate of a fit: which one a run gets, and the warning where its floor binds."""
+"""The learned rate of a fit: its floor, and the warning where that binds."""
+
+import math
 
 import numpy as np
 
+from wwa.checks import is_positive_definite
 from wwa.models import Data, LearnedRate
 from wwa.models.rate import FLOOR
 from wwa.samplers import State
@@ -11,11 +14,57 @@ from wwa_tools.text import counted, listed
 
 PRESSED = 2
 """A d_j whose posterior mean is within this factor of the floor would go lower if it could."""
+CONDITION, HIGHEST_FLOOR = 3e7, 0.1
+"""Updates of Σ lose their digits once D + YᵀY has a condition number not far above the first."""
 
 
-def learned_rate(variance: np.ndarray, choices: Choices) -> LearnedRate:
+def learned_rate(
+    data: Data, variance: np.ndarray, regressed: bool, choices: Choices
+) -> LearnedRate:
+    """`variance` has the units of the d_j."""
     floor = choices.settle("rate_floor", FLOOR)
-    return RateOfFormat2() if floor == RateOfFormat2.floor else LearnedRate(variance, floor)
+    if floor == RateOfFormat2.floor:
+        return RateOfFormat2()
+    return LearnedRate(variance, max(floor, _computable_floor(data, regressed)))
+
+
+def _computable_floor(data: Data, regressed: bool) -> float:
+    """Collinear columns leave only D to keep D + YᵀY regular, so it must grow with the rows.
+
+    What a regression leaves can be collinear where the columns are not, so it is taken to be.
+    """
+    if data.n * len(data.scatter) / CONDITION <= FLOOR:
+        return 0.0
+    least = _largest_eigenvalue(_correlation(data.scatter)) / CONDITION
+    if data.n * least <= FLOOR or not (regressed or _collinear(data, least)):
+        return 0.0
+    # A power of two, since the last bits differ between processors and would disown a checkpoint.
+    return min(2.0 ** round(math.log2(data.n * least)), HIGHEST_FLOOR)
+
+
+def _collinear(data: Data, least: float) -> bool:
+    """Whether the correlations of the complete rows have an eigenvalue below `least`."""
+    scatter, p = data.scatter, len(data.scatter)
+    if data.cells is not None and (incomplete := np.isnan(data.cells).any(axis=1)).any():
+        rows = data.cells[~incomplete]
+        if len(rows) <= p:
+            return True
+        rows -= rows.mean(axis=0) if data.has_mean else 0.0
+        scatter = rows.T @ rows
+    return data.n < p or not is_positive_definite(_correlation(scatter) - least * np.eye(p))
+
+
+def _correlation(scatter: np.ndarray) -> np.ndarray:
+    root = np.sqrt(np.where(scatter.diagonal() > 0, scatter.diagonal(), 1.0))
+    return scatter / root / root[:, None]
+
+
+def _largest_eigenvalue(correlation: np.ndarray) -> float:
+    """Roughly, by power iteration from the column that is most like the others."""
+    vector = correlation[np.linalg.norm(correlation, axis=0).argmax()]
+    for _ in range(10):
+        vector = correlation @ vector / np.linalg.norm(vector)
+    return float(np.linalg.norm(vector))
 
 
 class RateOfFormat2(LearnedRate):

@@ -37,5 +37,5 @@ def choose_models(
     data = Data(table.scatter, table.n, table.cells if models else None, has_mean)
     if says(options.model.rate, "learned") and not copula:  # whose scale is free already
         rate = share * variances(data)  # both where D starts, and the units of its prior
-        models.append(learned_rate(rate, choices))
+        models.append(learned_rate(data, rate, reading.regressed, choices))
     return table, Target(data, rate, tuple(models))

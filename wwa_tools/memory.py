@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wwa.errors import InputError
+from wwa_tools.control_groups import folders
 
 # Bytes for each entry of a p×p matrix, on a sparse graph: docs/performance.md#memory.
 SHARED, STATE, RECORD = 100, 40, 32
@@ -92,17 +93,10 @@ def _free_on_machine(root: Path) -> float:
 
 
 def _free_in_groups(root: Path) -> Iterator[int]:
-    """What is left under each limit of a container or a batch job. Those of the groups above the
-    process's own count too, and a container may see its group at the top, whatever its name."""
-    own: dict[str, Path] = {}
-    with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, place = line.split(":", 2)
-            own |= dict.fromkeys(controllers.split(","), Path(place.lstrip("/")))
+    """What is left under each limit of a container or a batch job."""
     for controller, limit, used, caches in _CONTROL_GROUPS:
-        group = own.get(controller, Path())
-        for part in (group, *group.parents):
-            folder, cached = root / "sys/fs/cgroup" / controller / part, 0
+        for folder in folders(controller, root):
+            cached = 0
             with suppress(OSError, ValueError, LookupError):
                 cached = sum(_fields(folder / "memory.stat")[name] for name in caches)
             with suppress(OSError, ValueError):  # a group without a limit has no file, or "max"

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import wwa
 from wwa.numerics import dense
 from wwa_tools import memory
+from wwa_tools.control_groups import available_cores
 from wwa_tools.memory import Load, available, check_size
 
 GB = 10**9
@@ -47,6 +48,27 @@ def test_the_tightest_limit_counts(name, tmp_path, monkeypatch):
         (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / path).write_text(str(text))
     assert available(tmp_path) == expected
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({}, 64),
+        ({"cpu.max": "max 100000\n"}, 64),
+        ({"cpu.max": "250000 100000\n"}, 3),
+        ({"cpu.max": "10000 100000\n"}, 1),
+        ({"job/cpu.max": "200000 100000\n", "job/step/cpu.max": "800000 100000\n"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "400000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 4),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 64),
+    ],
+)
+def test_a_quota_of_processor_time_limits_the_threads(files, expected, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    files = {f"{V2}/{path}": text for path, text in files.items()}
+    for path, text in (files | {"proc/self/cgroup": "5:cpu,cpuacct:/x\n0::/job/step\n"}).items():
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / path).write_text(text)
+    assert available_cores(tmp_path) == expected
 
 
 @given(st.floats(0.2, 500), st.integers(2, 16), st.integers(1, 8))

@@ -1,6 +1,5 @@
 """Threads that advance the chains of one process, a block at a time."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -13,11 +12,6 @@ from wwa_tools.runner.interrupt import start_thread
 
 HELPERS_A_CHAIN, HELPED_FROM, NAP_SECONDS = 3, 500, 5e-5
 """Cores without a chain help with the updates of Σ, from this many variables on."""
-
-
-def available_cores() -> int:
-    """The number of cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def explain(error: BaseException) -> str:

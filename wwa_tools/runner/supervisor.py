@@ -10,10 +10,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from wwa.errors import InputError
+from wwa_tools.control_groups import available_cores
 from wwa_tools.runner.blas import one_blas_thread
 from wwa_tools.runner.chain_run import ChainRun
 from wwa_tools.runner.checkpoint import AFRESH, Checkpoint
-from wwa_tools.runner.crew import Crew, available_cores
+from wwa_tools.runner.crew import Crew
 from wwa_tools.runner.interrupt import deferred_interrupt, interruptibly
 from wwa_tools.runner.job import Job
 from wwa_tools.runner.outcome import Arrays, Outcomes

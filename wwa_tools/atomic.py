@@ -53,7 +53,7 @@ def reserved(path: str | os.PathLike[str]) -> Iterator[None]:
         pass  # Some network drives have no locks. Each file is still replaced whole.
     try:
         for entry in target.parent.iterdir():
-            if lock.is_locked and entry.name.startswith(_prefix(target)):
+            if lock.is_locked and _prefix(target) in entry.name:
                 entry.unlink(missing_ok=True)
         yield
     finally:

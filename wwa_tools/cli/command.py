@@ -39,7 +39,7 @@ class Command(Caller):
 
     def plan(self, tables: Tables, options: Options, checkpoint: Checkpoint | None) -> Plan:
         if self.folder.overwrite:
-            plan = _afresh(tables, options, checkpoint)
+            plan = self.folder.take_over(Plan(tables, options, Choices({})), checkpoint)
         else:
             plan = super().plan(tables, options, checkpoint)
             self.folder.claim(plan, checkpoint)
@@ -51,17 +51,6 @@ class Command(Caller):
 
     def warn(self, text: str, kind: type[Warning]) -> None:
         print(f"Warning: {text}", file=sys.stderr)
-
-
-def _afresh(tables: Tables, options: Options, checkpoint: Checkpoint | None) -> Plan:
-    """The plan of a new run. An unfinished run of just that job is still worth continuing."""
-    plan = Plan(tables, options, Choices({}))
-    if checkpoint is not None:
-        try:
-            plan.resume(checkpoint, finished=False)
-        except InputError:
-            checkpoint.disown()
-    return plan
 
 
 def fit_command(flags: Namespace, team: Team) -> bool:

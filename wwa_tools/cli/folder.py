@@ -1,18 +1,21 @@
 """The folder of results, and the rules for when a run may replace what is in it."""
 
+import copy
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
 from pathlib import Path
 
 from wwa.errors import InputError
-from wwa_tools.atomic import reserved
+from wwa_tools.atomic import atomic_path, reserved
+from wwa_tools.cli.inventory import Inventory
 from wwa_tools.cli.picture_flags import Pictures
 from wwa_tools.fit.plan import Plan
 from wwa_tools.results import Comparison, Posterior, load
-from wwa_tools.runner.checkpoint import Checkpoint
+from wwa_tools.runner.checkpoint import Checkpoint, begins_as_checkpoint
+from wwa_tools.text import listed
 
 
 class Folder:
@@ -27,10 +30,11 @@ class Folder:
         self._edges = self.path / "edges.csv"
         self._report = self.path / "report.html"
         self._pictures = pictures
-        self._drawn = [self._report, *(self.path / name for name in pictures.files)]
-        self._files = (self._posterior, self._edges, *self._drawn)
+        self._optional = [self.path / name for name in pictures.files]
+        self._files = (self._posterior, self._edges, self._report, *self._optional)
         self.overwrite = overwrite
         self._keep: list[Path] = []
+        self._needed: set[Path] = set()  # the run's inputs and its checkpoint
 
     @contextmanager
     def opened(self) -> Iterator[None]:
@@ -57,27 +61,57 @@ class Folder:
 
     def protect(self, checkpoint: str | Path | None, inputs: Iterable[object]) -> None:
         """Refuse to write one file over another of the same run, even with --overwrite."""
-        seen = {os.path.realpath(path) for path in inputs if isinstance(path, str)}
+        self._needed = {_real(path) for path in inputs if isinstance(path, str)}
+        seen = set(self._needed)
         for file in (*self._files, *([] if checkpoint is None else [checkpoint])):
-            if (path := os.path.realpath(file)) in seen:
+            if _real(file) in seen:
                 raise InputError(
                     f"{file} would be overwritten, but this run needs it for something else. "
                     "Choose another --out or --checkpoint."
                 )
-            seen.add(path)
+            seen.add(_real(file))
+        if checkpoint is None:
+            return
+        path = _real(checkpoint)
+        self._needed.add(path)
+        filled = path.is_file() and path.stat().st_size > 0
+        if filled and path != _real(self.checkpoint) and not begins_as_checkpoint(path):
+            raise InputError(
+                f"{checkpoint} is not a wwa checkpoint, or is damaged, so not even --overwrite "
+                "replaces it. Name another --checkpoint, or delete it."
+            )
+
+    def take_over(self, plan: Plan, checkpoint: Checkpoint | None) -> Plan:
+        """With --overwrite, the same job is still continued, unless its results are all here."""
+        if checkpoint is None:
+            return plan
+        resumed, draws = copy.copy(plan), plan.options.run.draws
+        with suppress(InputError):
+            resumed.resume(checkpoint)
+            finished = draws != "auto" and set(checkpoint.iterations) == {checkpoint.warmup + draws}
+            if not finished or self._results_of(resumed) is None:
+                return resumed
+        checkpoint.disown()
+        return plan
+
+    def _results_of(self, plan: Plan) -> Posterior | None:
+        """The posterior in the folder, or that of its slowest group, if it has these chains."""
+        try:
+            earlier = load(self._posterior)
+        except (InputError, OSError):
+            return None
+        if isinstance(earlier, Comparison):
+            earlier = earlier._slowest
+        return earlier if earlier.settings.get("fingerprint") == plan.fingerprint else None
 
     def claim(self, plan: Plan, checkpoint: Checkpoint | None) -> None:
         """Without --overwrite, results are only ever replaced by more draws of the same chains."""
         present = [file for file in self._files if file.exists()]
         if not present:
             return
-        earlier = None
-        if checkpoint is not None and checkpoint.iterations:
-            with suppress(InputError, OSError):
-                earlier = load(self._posterior)
-        if isinstance(earlier, Comparison):
-            earlier = earlier._slowest
-        if earlier is None or earlier.settings.get("fingerprint") != plan.fingerprint:
+        resumed = checkpoint is not None and checkpoint.iterations
+        earlier = self._results_of(plan) if resumed else None
+        if earlier is None:
             raise InputError(
                 f"{self.path} already holds results ({', '.join(file.name for file in present)}). "
                 "Choose another --out, or pass --overwrite to replace them."
@@ -97,18 +131,52 @@ class Folder:
             # The run was stopped while it wrote its results, so only the missing ones are due.
             self._keep = present
 
-    def write(self, posterior: Posterior) -> list[Path]:
+    def write(self, result: Posterior) -> list[Path]:
         """Write the results, never leaving those of two runs side by side."""
-        drawers: list[Callable[[Path], None]] = [partial(self._pictures.write, posterior)] * len(
-            self._drawn
-        )
-        writers = [posterior.save, posterior.write_edges, *drawers]
-        due = {f: w for f, w in zip(self._files, writers, strict=True) if f not in self._keep}
-        for file in due.keys() - {self._posterior}:
-            file.unlink(missing_ok=True)
-        for file, write in due.items():
-            write(file)
-        return list(due)
+        due = [file for file in self._files if file not in self._keep]
+        try:
+            self._write(result, due)
+        except OSError as error:
+            cure = "Mend that and run the same command again: it goes on from any checkpoint."
+            raise OSError(
+                f"Cannot write {error.filename or self.path}: {error.strerror or error}. {cure}"
+            ) from error
+        return due
+
+    def _write(self, result: Posterior, due: list[Path]) -> None:
+        inventory = Inventory(self.path)
+        if self._posterior in due:
+            # The old results go only once the new posterior has found room.
+            with atomic_path(self._posterior) as temporary:
+                result.save(temporary)
+                for file in self._files[1:]:
+                    file.unlink(missing_ok=True)
+                if self.overwrite:
+                    self._clear(inventory)
+        for file in due:
+            if file == self._edges:
+                result.write_edges(file)
+            elif file != self._posterior:
+                self._pictures.write(result, file)
+            if file in self._optional:
+                inventory.add(file)
+
+    def _clear(self, inventory: Inventory) -> None:
+        """Remove what an earlier run wrote, and this one will not."""
+        for file in (self.checkpoint, *self.path.glob("sensitivity.[0-9].npz")):
+            if _real(file) not in self._needed and begins_as_checkpoint(file):
+                file.unlink()
+        doubtful = inventory.clear(spared=self._needed)
+        if doubtful and self._posterior.exists():
+            print(
+                f"Warning: {self.path} still holds {listed(doubtful, 20)}, which this run did not "
+                "write. Delete what belongs to the earlier run.",
+                file=sys.stderr,
+            )
+
+
+def _real(path: str | Path) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))
 
 
 def _remove_if_empty(path: Path) -> None:

@@ -45,8 +45,6 @@ class Further(Pictures):
         flags, options = self._flags, self._asked.keywords()
         options |= {"seed": result.settings["seed"], "progress": flags.progress}
         del options["by"]
-        for earlier in checkpoint.parent.glob("sensitivity.[234].npz") if flags.overwrite else ():
-            earlier.unlink()
         options["checkpoint"] = None if flags.no_checkpoint else checkpoint
         with printed_warnings():
             return sensitivity(flags.data, usual_priors(options) | {"as given": result}, **options)

@@ -89,22 +89,19 @@ class Plan:
         """What the results of these chains have in common, however long they are."""
         return self._fingerprint or fingerprint(self.job.identity)
 
-    def resume(self, checkpoint: Checkpoint | None, *, finished: bool = True) -> None:
-        """Continue the run in `checkpoint`, if there is one. A refusal changes nothing here.
-
-        Unless `finished`, a run that has all its draws is refused too.
-        """
+    def resume(self, checkpoint: Checkpoint | None) -> None:
+        """Continue the run in `checkpoint`, if there is one."""
         if checkpoint is None:
             return
         job = checkpoint.adopt(self.job, self._edge_prior, any_seed=self.options.run.seed is None)
         if not checkpoint.iterations:
             return
         wanted = self.options.run.draws
-        draws = [count - checkpoint.warmup for count in checkpoint.iterations]
-        if wanted != "auto" and (max(draws) > wanted or min(draws) == wanted and not finished):
+        draws = max(checkpoint.iterations) - checkpoint.warmup
+        if wanted != "auto" and draws > wanted:
             raise InputError(
-                f"{checkpoint.path} already holds {max(draws)} draws of a chain, so it cannot give "
-                f"{wanted}. Set draws (--draws) to at least {max(draws)}. {AFRESH}"
+                f"{checkpoint.path} already holds {draws} draws of a chain, so it cannot give "
+                f"{wanted}. Set draws (--draws) to at least {draws}. {AFRESH}"
             )
         self.job, self._fingerprint = job, checkpoint.fingerprint
 

@@ -164,6 +164,16 @@ def open_checkpoint(path: str | os.PathLike[str] | None) -> Iterator[Checkpoint 
         yield Checkpoint(Path(path).expanduser().absolute())
 
 
+def begins_as_checkpoint(path: Path) -> bool:
+    """Whether a file is one of ours, even if it is cut short or damaged further on."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(64)
+    except OSError:
+        return False
+    return start.startswith(b"PK") and b"chain0/" in start
+
+
 def _store(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> None:
     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
         np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)

@@ -1,0 +1,1 @@
+"""What a run says: edges, effects, centrality and predictions."""

@@ -1,0 +1,1 @@
+"""A result in words: the summary for a terminal, and the HTML page."""

@@ -18,12 +18,12 @@ from matplotlib.figure import Figure
 from synthetic import HOSTILE_NAMES, chain_draws, posterior_of, small_posterior
 
 import wwa
-from wwa_tools.cli import main
 from wwa.errors import InputError
+from wwa_tools.cli import main
 from wwa_tools.results import export
 from wwa_tools.results.pictures import nodes, positions
-from wwa_tools.results.report import page as pages
 from wwa_tools.results.pictures.network import draw_network
+from wwa_tools.results.report import page as pages
 
 PLOTS = ["plot_network", "plot_probabilities", "plot_evidence", "plot_trace", "plot_intervals"]
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph .* missing")
@@ -103,6 +103,14 @@ def segments(ax):
     return ax.collections[0].get_segments()
 
 
+def in_pixels(ax):
+    return ax.transData.transform(np.vstack([dots.get_xydata() for dots in ax.lines]))
+
+
+def radius(ax):
+    return ax.lines[0].get_markersize() / 2 * ax.figure.dpi / 72
+
+
 def key_texts(ax):
     keys = [*ax.artists, ax.get_legend()]
     return [text.get_text() for key in keys if key for text in key.get_texts()]
@@ -132,7 +140,8 @@ def test_arrows_end_at_their_targets_and_loops_where_they_began():
     ax = draw_network(Figure().subplots(), "abc", weights, points, directed=True)
     np.testing.assert_allclose([shaft[0] for shaft in segments(ax)], points, atol=1e-9)
     tips = [head.vertices[1] for head in ax.collections[1].get_paths()]
-    np.testing.assert_allclose(tips, points[[1, 0, 2]], atol=0.05)
+    reach = np.linalg.norm(ax.transData.transform(tips) - in_pixels(ax)[[1, 0, 2]], axis=1)
+    np.testing.assert_allclose(reach, radius(ax), rtol=0.1)
     there, back, _ = segments(ax)
     assert there[12, 1] * back[12, 1] < 0
 
@@ -238,7 +247,7 @@ def test_unsettled_pairs_are_marked_everywhere(tmp_path):
     network = drawn(posterior.plot_network)
     dashed = [dashes is not None for _, dashes in network.collections[0].get_linestyle()]
     np.testing.assert_allclose(
-        np.array(segments(network))[dashed],
+        np.array([line[[0, -1]] for line in segments(network)])[dashed],
         posterior.layout().to_numpy()[[[0, 2], [0, 1]]],
         atol=1e-9,
     )
@@ -250,7 +259,8 @@ def test_unsettled_pairs_are_marked_everywhere(tmp_path):
         assert "chains not settled" in key_texts(ax)
     posterior.write_report(tmp_path / "report.html")
     texts = Page((tmp_path / "report.html").read_text(encoding="utf-8")).texts
-    assert [text[:7] for text in texts if "†" in text] == ["† The c", "† 0.750", "† 0.250"]
+    assert [text for text in texts if text.startswith("†")] == ["† 0.750", "† 0.250"]
+    assert "† The chains have not settled on this pair (2 pairs in all)" in "".join(texts)
     settled = posterior_of(chain_draws(0, np.full(3, 0.5)))
     assert settled.converged and not settled.unsettled.any()
 
@@ -283,7 +293,7 @@ def test_the_command_writes_pictures_and_reuses_their_layout(command):
     before = {path: path.read_bytes() for path in Path("a").iterdir() if path.suffix != ".npz"}
     assert command("--out a --groups groups.csv --pictures svg") == 0
     assert all(path.read_bytes() == content for path, content in before.items())
-    assert len(list(Path("a").glob("*.svg"))) == 5
+    assert len(list(Path("a").glob("*.svg"))) == 6
     assert ">sleep<" in Path("a/network.svg").read_text(encoding="utf-8")
     layout = pd.read_csv("a/layout.csv", index_col=0)
     pd.testing.assert_frame_equal(layout, wwa.load("a/posterior.nc").layout())
@@ -313,7 +323,7 @@ def test_a_page_needs_no_posterior(tmp_path):
     table = pd.DataFrame({"<b>": ["<i>"], "difference": [-0.25], "rows": [1200]})
     figure = pages.Picture("two", (4, 2), lambda left, right: right.set_title("B"), panels=2)
     section = pages.Section("<u>", ["<script>"], table, figure)
-    pages.write_page(tmp_path / "page.html", "Groups", (True, "Fine."), {"a": 1}, [section])
+    pages.write_page(tmp_path / "page.html", "Groups", "", pages.Summary(True, "Fine."), [section])
     page = Page((tmp_path / "page.html").read_text(encoding="utf-8"))
     assert {"<b>", "<i>", "<u>", "<script>", "−0.250", "1,200", "Fine."} <= set(page.texts)
     assert len(page.addresses) == 1
@@ -327,7 +337,8 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
-        self.addresses += [value for name, value in attrs if name in ("src", "href")]
+        links = [value for name, value in attrs if name in ("src", "href")]
+        self.addresses += [link for link in links if not link.startswith("#")]
 
     def handle_data(self, data):
         self.texts.append(data)
@@ -356,12 +367,12 @@ def test_report_is_self_contained(hostile, report):
     page = Page(report.read_text(encoding="utf-8"))
     assert_names_are_text(page)
     assert {hostile.verdict, "seed", "7"} <= set(page.texts)
-    assert len(page.addresses) == 5
+    assert len(page.addresses) == 6
     pictures = [
         ElementTree.fromstring(base64.b64decode(address.removeprefix("data:image/svg+xml;base64,")))
         for address in page.addresses
     ]
-    for picture in pictures[:3]:
+    for picture in (pictures[0], *pictures[2:4], pictures[5]):
         assert set(HOSTILE_NAMES[:6]) <= set(picture.itertext())
 
 
@@ -384,7 +395,7 @@ def test_report_in_chromium(report, tmp_path):
     flags += ["--allow-file-access-from-files", f"--user-data-dir={tmp_path / 'profile'}"]
     command = ["chromium", *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
-    assert re.findall(r"loaded=\d+ wide=\w+ broken=\d+", dom) == ["loaded=5 wide=false broken=0"]
+    assert re.findall(r"loaded=\d+ wide=\w+ broken=\d+", dom) == ["loaded=6 wide=false broken=0"]
     assert_names_are_text(Page(dom))
 
 

@@ -8,18 +8,26 @@ from typing import Any
 from wwa.errors import InputError
 
 FORMATS = ("svg", "pdf", "png")
-KINDS = ("network", "probabilities", "evidence", "intervals", "trace")
+KINDS = ("network", "probabilities", "evidence", "intervals", "centrality", "trace")
 
 
 def add_picture_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the pictures").add_argument
     add("--groups", metavar="FILE", help="colour the nodes: a name and its group on each line")
-    add("--layout", metavar="FILE", help="place the nodes: a name, x and y on each line")
+    add("--layout", metavar="FILE", help="place the nodes: a name, x and y on each line; or circle")
+    add("--minimum", type=float, metavar="SIZE", help="do not draw edges that are weaker than this")
+    add("--predictability", action="store_true", help="show it as a ring around each node")
     add(
         "--pictures",
         metavar="svg,pdf,png",
         help="also write each picture in these formats, and layout.csv for a later --layout",
     )
+
+
+def _kinds(flags: Namespace) -> list[str]:
+    """The pictures of a fit, which depend on its model."""
+    further = {"lags": flags.lags, "loadings": flags.factors, "weights": flags.tails == "student"}
+    return [*KINDS, *(kind for kind, wanted in further.items() if wanted)]
 
 
 class Pictures:
@@ -32,9 +40,7 @@ class Pictures:
                 f"--pictures cannot be {flags.pictures!r}. Give svg, pdf or png, or several with "
                 "commas between them."
             )
-        kinds = (
-            ("networks", "differences") if "by" in flags else KINDS + ("lags",) * (flags.lags > 0)
-        )
+        kinds = ["networks", "differences"] if "by" in flags else _kinds(flags)
         self.files = [f"{kind}.{form}" for form in dict.fromkeys(forms) for kind in kinds]
         if flags.lags or "".join(flags.covariates or ()).strip(", "):
             self.files.append("coefficients.csv")
@@ -44,12 +50,14 @@ class Pictures:
         self._options: dict[str, Any] = {}
 
     def read(self, names: Sequence[str]) -> None:
-        """Read and check the groups and the layout, which should be done before sampling."""
-        from wwa_tools.results.pictures.nodes import read_groups, read_layout
+        """Read and check the options, which should be done before sampling."""
+        from wwa_tools.results.pictures.view import View
 
-        for option, reader in (("groups", read_groups), ("layout", read_layout)):
-            if (path := getattr(self._flags, option)) is not None:
-                self._options[option] = reader(path, names)
+        flags = self._flags
+        view = View(names, None, flags.groups, flags.layout, flags.minimum or 0)
+        options = {"groups": view.groups, "layout": view.given, "minimum": flags.minimum}
+        options["predictability"] = flags.predictability or None
+        self._options = {name: value for name, value in options.items() if value is not None}
 
     def write(self, result: Any, path: Path) -> None:
         """Write the report, or one of `files`."""

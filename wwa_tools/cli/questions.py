@@ -17,6 +17,12 @@ ARGUMENTS: dict[str, dict[str, Any]] = {
     "--groups": {"metavar": "FILE", "help": "for bridge strength: a name and its group a line"},
     "--level": {"type": float, "help": "of the intervals (default: 0.95)"},
     "--top": {"type": int, "metavar": "N", "help": "how many (default: 10)"},
+    "--fdr": {"type": float, "help": "select by this false discovery rate, not by probability"},
+    "--rounded": {
+        "action": "store_const",
+        "const": True,
+        "help": "round for reading also in a pipe or a file, as on a terminal",
+    },
     "--draws": {"type": int, "metavar": "N", "help": "the most stored draws to use"},
 }
 # Each is a method of Posterior, with what it gives and its arguments.
@@ -24,7 +30,8 @@ QUESTIONS = {
     "predict": ("new rows, with their empty cells filled", "rows --draws"),
     "imputed": ("each empty cell, with its interval", "--rows --level --draws"),
     "score": ("the mean log predictive density of new rows", "rows --draws"),
-    "centrality": ("how central each variable is", "--groups --level --draws"),
+    "centrality": ("how central each variable is", "--groups --level --draws --rounded"),
+    "edges": ("the edges of the network, rounded for reading", "--fdr --level"),
     "top-graphs": ("the most probable graphs", "--top"),
     "check": ("a check for heavy tails and curved dependence", "rows --draws"),
 }
@@ -70,6 +77,10 @@ def answer(flags: Namespace) -> None:
                 posterior._run, flags.rows, options.get("draws", 1000), as_written=True
             )
             return export.write_table(filled, out or None, export.passed_on)
+        # A program that reads the centralities gets CSV with all the digits, unless it asks.
+        rounded = options.pop("rounded", not out and sys.stdout.isatty())
+        if question == "edges" or (question == "centrality" and rounded):
+            return _give_rounded(posterior, question, options, out)
         table = getattr(posterior, question)(**options)
     if question == "score":
         table = pd.DataFrame({"score": [table]})
@@ -86,6 +97,18 @@ def print_alarms(check: Any, posterior: Any) -> None:
 
     for text in alarms(check, posterior._run):
         print(f"Warning: {text}", file=sys.stderr)
+
+
+def _give_rounded(posterior: Any, question: str, options: dict[str, Any], out: str) -> None:
+    from wwa_tools.results.export import write_table
+    from wwa_tools.results.report.tables import aligned
+
+    of_edges = question == "edges"
+    table = (posterior.edge_table if of_edges else posterior.centrality_table)(**options)
+    if out:
+        write_table(table, out)
+    else:
+        print(aligned(table, name_columns=2 if of_edges else 1))
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from wwa.errors import InputError
 from wwa_tools.defaults import says
 from wwa_tools.fit import fit
 from wwa_tools.results import Posterior
-from wwa_tools.results.pictures.plots import check_threshold, verdicts
+from wwa_tools.results.estimates.evidence import check_threshold, verdicts
 
 WORDS = np.array(["present", "undecided", "absent", "fixed"])
 PARTS = {"edge_prior", "df", "rate"}

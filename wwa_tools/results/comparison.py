@@ -6,10 +6,8 @@ import os
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from wwa.checks import check_choice
 from wwa_tools.results import export, storage
 from wwa_tools.results.diagnostics.verdict import Verdict
 from wwa_tools.results.estimates import contrasts
@@ -20,6 +18,8 @@ from wwa_tools.text import listed, one_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from wwa_tools.results.pictures.groups import GroupsGallery
 
 
 class Comparison:
@@ -103,45 +103,53 @@ class Comparison:
 
     def layout(self) -> pd.DataFrame:
         """Where ``plot_networks`` puts the variables: a row for each, with columns x and y."""
-        from wwa_tools.results.pictures.positions import positions
+        from wwa_tools.results.pictures.groups import layout
 
-        points = positions(np.abs(contrasts.weights(self._compared)).mean(axis=0))
-        return pd.DataFrame(
-            points, pd.Index(self._compared.first.names, name="variable"), ["x", "y"]
-        )
+        names = pd.Index(self._compared.first.names, name="variable")
+        return pd.DataFrame(layout(self._compared), names, ["x", "y"])
 
-    def _laid_out(self, layout: Any = None, **options: Any) -> dict[str, Any]:
-        return options | {"layout": self.layout() if layout is None else layout}
+    def _gallery(self, test: Any = None, **options: Any) -> GroupsGallery:
+        from wwa_tools.results.pictures.groups import GroupsGallery
 
-    def _picture(self, kind: str, **options: Any) -> Any:
-        from wwa_tools.results.report.comparison_page import pictures
+        unsettled = {label: verdict.unsettled for label, verdict in self._verdicts.items()}
+        return GroupsGallery(self._compared, unsettled, test, **options)
 
-        check_choice("kind", kind, ("networks", "differences"))
-        return pictures(self._compared, self._verdicts, **self._laid_out(**options))[kind]
-
-    def plot_networks(self, *, groups: Any = None, layout: Any = None) -> Figure:
+    def plot_networks(
+        self,
+        *,
+        groups: Any = None,
+        layout: Any = None,
+        minimum: float = 0,
+        predictability: bool = False,
+    ) -> Figure:
         """Draw each group's median graph, with one layout and one scale of widths.
 
-        ``groups``, which colours the nodes, and ``layout`` are those of ``Posterior.plot_network``.
+        The options are those of ``Posterior.plot_network``; ``groups`` colours the nodes.
         """
-        return self._picture("networks", groups=groups, layout=layout).show()
+        view = {"groups": groups, "layout": layout, "minimum": minimum}
+        return self._gallery(predictability=predictability, **view).networks().show()
 
-    def plot_differences(self, *, groups: Any = None, layout: Any = None) -> Figure:
-        """Draw for each contrast the differences whose 95% interval excludes 0."""
-        return self._picture("differences", groups=groups, layout=layout).show()
+    def plot_differences(
+        self, *, groups: Any = None, layout: Any = None, minimum: float = 0, test: Any = None
+    ) -> Figure:
+        """Draw for each contrast the differences that survive ``test``, a result of ``test()``.
+
+        Where there is no test, draw those whose 95% interval excludes 0.
+        """
+        gallery = self._gallery(test, groups=groups, layout=layout, minimum=minimum)
+        return gallery.differences().show()
 
     def write_picture(
         self, path: str | os.PathLike[str], kind: str = "networks", **options: Any
     ) -> None:
         """Write "networks" or "differences" as SVG, PDF or PNG, by the file's suffix."""
-        self._picture(kind, **options).write(path)
+        self._gallery(**options).of_kind(kind).write(path)
 
     def write_report(self, path: str | os.PathLike[str], **options: Any) -> None:
-        """Write a self-contained HTML page. ``options`` are those of ``plot_networks``."""
+        """Write a self-contained HTML page. ``options`` are those of the two plot methods."""
         from wwa_tools.results.report.comparison_page import write_report
 
-        verdict = self.converged, self.verdict
-        write_report(path, self._compared, self._verdicts, verdict, **self._laid_out(**options))
+        write_report(path, self._gallery(**options), self._verdicts, self.verdict)
 
     def write_edges(self, path: str | os.PathLike[str]) -> None:
         """Write ``summary()`` as CSV. A name that looks like a formula gets an apostrophe."""

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wwa.checks import check_choice
 from wwa_tools.results import export, storage
 from wwa_tools.results.diagnostics import misfit
 from wwa_tools.results.diagnostics.measures import Diagnostics, diagnose, exact_share
@@ -19,13 +18,15 @@ from wwa_tools.results.diagnostics.verdict import Verdict, judge
 from wwa_tools.results.estimates import answers, coefficients, hidden, laws, prediction, structure
 from wwa_tools.results.estimates.precisions import precisions
 from wwa_tools.results.pictures.nodes import read_groups
-from wwa_tools.results.report import overview
+from wwa_tools.results.report import overview, tables
 from wwa_tools.results.run import Run
 
 if TYPE_CHECKING:
     import networkx as nx
     import xarray as xr
     from matplotlib.axes import Axes
+
+    from wwa_tools.results.pictures.plots import Gallery
 
 
 class Posterior:
@@ -305,6 +306,25 @@ class Posterior:
         """Write ``to_networkx(fdr)`` as GraphML, for Gephi, Cytoscape or igraph."""
         export.write_graphml(self._run, path, fdr)
 
+    def edge_table(self, fdr: float | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The median graph, or ``select(fdr)``, as rounded text for a paper: the strongest first.
+
+        † marks an unsettled pair. ``summary()`` has the numbers themselves.
+        """
+        pairs = tables.strongest(self._run, fdr)
+        return tables.edges(self._run, pairs, self._verdict.unsettled, level)
+
+    def centrality_table(
+        self, groups: Any = None, level: float = 0.95, *, draws: int = 1000
+    ) -> pd.DataFrame:
+        """``centrality()`` as rounded text for a paper, with each interval in brackets."""
+        return tables.centrality(self.centrality(groups, level, draws=draws))
+
+    def _gallery(self, **options: Any) -> Gallery:
+        from wwa_tools.results.pictures.plots import Gallery
+
+        return Gallery(self._run, self.unsettled, **options)
+
     def write_report(
         self,
         path: str | os.PathLike[str],
@@ -313,43 +333,37 @@ class Posterior:
         layout: Any = None,
         check: pd.DataFrame | None = None,
         sensitivity: pd.DataFrame | None = None,
+        minimum: float = 0,
+        predictability: bool = False,
     ) -> None:
-        """Write a self-contained HTML page: data, settings, verdict, pictures and edges.
+        """Write a self-contained HTML page: the answers first, and a methods paragraph last.
 
-        ``groups`` and ``layout`` are those of ``plot_network``. The tables of ``check`` and of
-        ``wwa.sensitivity`` each add a section.
+        The tables of ``check`` and of ``wwa.sensitivity`` each add a section. The other options are
+        those of ``plot_network``.
         """
-        from wwa_tools.results.pictures import plots
-        from wwa_tools.results.report import page, readings, sections
+        from wwa_tools.results.report.fit_page import write_report
 
-        run, diagnostics, unsettled = self._run, self.diagnostics, self.unsettled
-        pictures = plots.pictures(run, unsettled, groups=groups, layout=layout)
-        further = list(readings.sections(run, groups, check, sensitivity))
-        parts = sections.sections(run, diagnostics, unsettled, pictures, further)
-        title, facts = f"Network of {run.source or 'the data'}", overview.facts(run, diagnostics)
-        page.write_page(path, title, (self.converged, self.verdict), facts, parts)
+        gallery = self._gallery(
+            groups=groups, layout=layout, minimum=minimum, predictability=predictability
+        )
+        write_report(path, gallery, self._verdict, check, sensitivity)
 
     def write_picture(
         self, path: str | os.PathLike[str], kind: str = "network", **options: Any
     ) -> None:
         """Write a picture as SVG, PDF or PNG, by the file's suffix. SVG and PDF keep text as text.
 
-        ``kind`` is "network", "probabilities", "evidence", "intervals", "trace" or "lags", and
-        ``options`` are those of its plot method.
+        ``kind`` is what follows ``plot_`` in the name of a method, and ``options`` are those of
+        that method.
         """
-        from wwa_tools.results.pictures.plots import pictures
-
-        kinds = pictures(self._run, self.unsettled, **options)
-        check_choice("kind", kind, kinds)
-        kinds[kind].write(path)
+        self._gallery(**options).of_kind(kind).write(path)
 
     def layout(self, fdr: float | None = None) -> pd.DataFrame:
         """Where ``plot_network`` puts the variables: a row for each, with columns x and y."""
-        from wwa_tools.results.pictures.positions import positions
+        from wwa_tools.results.pictures.plots import layout
 
-        run = self._run
-        weights = run.square(np.where(answers.selected(run, fdr), run.partial_correlation, 0))
-        return pd.DataFrame(positions(weights), pd.Index(self.names, name="variable"), ["x", "y"])
+        points = layout(self._run, fdr)
+        return pd.DataFrame(points, pd.Index(self.names, name="variable"), ["x", "y"])
 
     def plot_network(
         self,
@@ -358,51 +372,64 @@ class Posterior:
         fdr: float | None = None,
         groups: Any = None,
         layout: Any = None,
+        minimum: float = 0,
+        predictability: bool = False,
     ) -> Axes:
         """Draw the median graph, or ``select(fdr)``; lines show the partial correlations.
 
         ``groups`` colours the nodes. It maps names to groups or groups to names, lists a group for
-        each variable, or is a file of names and groups. ``layout`` places them. It is a table like
-        that of ``layout()``, a mapping of names to (x, y), or a file of name, x and y.
+        each variable, or is a file of names and groups. ``layout`` places them. It is "circle", a
+        table like that of ``layout()``, a mapping of names to (x, y), or a file of name, x and y.
+        Edges weaker than ``minimum`` are not drawn. With ``predictability``, a ring around each
+        node shows the share of its variance that the others explain.
         """
-        from wwa_tools.results.pictures.plots import network
-
-        return network(self._run, ax, self.unsettled, fdr, groups, layout)
+        view = {"groups": groups, "layout": layout, "minimum": minimum}
+        return self._gallery(fdr=fdr, predictability=predictability, **view).network().plot(ax)
 
     def plot_lags(
-        self, ax: Axes | None = None, *, lag: int = 1, groups: Any = None, layout: Any = None
+        self,
+        ax: Axes | None = None,
+        *,
+        lag: int = 1,
+        groups: Any = None,
+        layout: Any = None,
+        minimum: float = 0,
     ) -> Axes:
         """Draw the probable effects at one lag as arrows, on the layout of ``plot_network``."""
-        from wwa_tools.results.pictures.plots import lags
-
-        return lags(self._run, ax, lag, groups, layout)
+        return self._gallery(lag=lag, groups=groups, layout=layout, minimum=minimum).lags().plot(ax)
 
     def plot_probabilities(self, ax: Axes | None = None) -> Axes:
         """Draw the matrix of edge probabilities."""
-        from wwa_tools.results.pictures.plots import probabilities
-
-        return probabilities(self._run, ax, self.unsettled)
+        return self._gallery().probabilities().plot(ax)
 
     def plot_evidence(self, ax: Axes | None = None, *, threshold: float = 10) -> Axes:
         """Draw which pairs are present, absent or undecided.
 
         Present is a Bayes factor above ``threshold``, and absent one below its reciprocal.
         """
-        from wwa_tools.results.pictures.plots import evidence
-
-        return evidence(self._run, ax, self.unsettled, threshold)
+        return self._gallery(threshold=threshold).evidence().plot(ax)
 
     def plot_trace(self, ax: Axes | None = None, *, variable: str | None = None) -> Axes:
         """Draw each chain's number of edges, or its diagonal entry of K for one variable."""
-        from wwa_tools.results.pictures.plots import trace
-
-        return trace(self._run, ax, variable)
+        return self._gallery(variable=variable).trace().plot(ax)
 
     def plot_intervals(self, ax: Axes | None = None, *, top: int = 30, level: float = 0.95) -> Axes:
         """Draw the partial correlations of the ``top`` most probable edges, with intervals."""
-        from wwa_tools.results.pictures.plots import intervals
+        return self._gallery(top=top, level=level).intervals().plot(ax)
 
-        return intervals(self._run, ax, top, level)
+    def plot_centrality(
+        self, ax: Axes | None = None, *, groups: Any = None, top: int = 50, level: float = 0.95
+    ) -> Axes:
+        """Draw each measure of ``centrality``, with intervals, for the ``top`` strongest nodes."""
+        return self._gallery(groups=groups, top=top, level=level).centrality().plot(ax)
+
+    def plot_loadings(self, ax: Axes | None = None, *, top: int = 50) -> Axes:
+        """Draw ``loadings()`` for the ``top`` variables that the factors explain best."""
+        return self._gallery(top=top).loadings().plot(ax)
+
+    def plot_weights(self, ax: Axes | None = None) -> Axes:
+        """Draw ``row_weights()``, and name the most outlying rows."""
+        return self._gallery().weights().plot(ax)
 
 
 def slowest(posteriors: Iterable[Posterior]) -> Posterior:

@@ -17,13 +17,20 @@ EDGES_SHOWN = 6
 def facts(run: Run, diagnostics: Diagnostics) -> dict[str, str]:
     """The main figures of a run, by label. None depends on the clock."""
     shortest, longest = min(run.draws), max(run.draws)
-    draws = f"{shortest:,} to " * (shortest < longest) + counted(longest, "draw")
+    draws = counted(longest, "draw")
+    if shortest < longest:
+        draws = f"{shortest:,} to {draws}"
     learned, prior = answers.learned(run), []
     if "edge_prior" in learned:
         prior.append(f"edge probability {learned['edge_prior']:.3g}")
     if "rate" in learned:
         low, high = learned["rate"].min(), learned["rate"].max()
         prior.append(f"rate {low:.2g} to {high:.2g} times a column's variance")
+    if "nu" in learned:
+        prior.append(f"{learned['nu']:.3g} degrees of freedom of the tails")
+    if "factor_share" in learned:
+        shares = ", ".join(f"{share:.0%}" for share in learned["factor_share"])
+        prior.append(f"factors with {shares} of the variance")
     return {
         "Data": f"{counted(len(run.names), 'variable')}, {counted(run.rows, 'row')}",
         "Sampler": f"{run.settings.sampler}, {counted(len(run.draws), 'chain')} of {draws}, "

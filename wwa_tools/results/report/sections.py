@@ -1,201 +1,165 @@
-"""The sections of the report on a run."""
-
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any
+"""The report's sections on the network: its edges, the evidence for them, and its variables."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wwa_tools.results.chains.edge_errors import LARGEST_ODDS
-from wwa_tools.results.diagnostics.measures import Diagnostics
-from wwa_tools.results.estimates import answers, coefficients
-from wwa_tools.results.pictures import plots
-from wwa_tools.results.report.page import Picture, Section, number
+from wwa_tools.results.estimates import answers, evidence, structure
+from wwa_tools.results.estimates.evidence import ABSENT, PRESENT, STRONG, UNDECIDED
+from wwa_tools.results.pictures.plots import Gallery
+from wwa_tools.results.report import tables
+from wwa_tools.results.report.page import Section
+from wwa_tools.results.report.priors import edge_prior_in_words
+from wwa_tools.results.report.tables import number
 from wwa_tools.results.run import Run
 from wwa_tools.text import counted
 
 FEWEST_ROWS, MOST_ROWS = 200, 2000
+MOST_VARIABLES_FOR_GRAPHS = 8
 FDR = 0.05
+LINES = (
+    "Solid blue is a positive relation, dashed orange a negative one, and a wider, darker line a "
+    "stronger one."
+)
 
 
-def sections(
-    run: Run,
-    diagnostics: Diagnostics,
-    unsettled: NDArray,
-    pictures: Mapping[str, Picture],
-    further: Sequence[Section] = (),
-) -> list[Section]:
-    """The whole report, with ``further`` sections between the estimates and their diagnostics."""
-    texts = {
-        ("The network", "network"): "A line joins two variables that are probably related even "
-        "when all the others are held fixed. Blue is a positive relation, orange a negative one, "
-        "and a wider line a stronger one. A line does not show cause, and a missing line may only "
-        "mean that the data are too few to tell."
-        + " The chains have not settled on a dashed pair, so another run may add or drop it."
-        * bool(unsettled.any()),
-        ("How sure each edge is", "probabilities"): "Near 1, the edge is well supported; near 0, "
-        "its absence is. A probability near its prior value means that the data say little.",
-        ("Present, absent or undecided", "evidence"): "A Bayes factor says how far the data have "
-        "moved the odds of an edge. Above 10 it is strong evidence for the edge, and below 0.1 "
-        "strong evidence against it. In between the pair is undecided, which does not show that "
-        "its variables are unrelated.",
-        ("How strong the edges are", "intervals"): "A partial correlation is the correlation that "
-        "is left when all other variables are held fixed. It counts as 0 wherever the edge is "
-        "absent, so the interval of a doubtful edge reaches 0. A hollow dot marks an edge with "
-        "probability of at most 0.5.",
-    }
-    read = Section("What was read", run.notes, warnings=run.warnings)
-    model = (
-        "The model is a Gaussian graphical model with a G-Wishart prior (van den Boom, Beskos and "
-        "De Iorio, 2022), fitted by wwa. The same data, settings and seed repeat this result on "
-        "the same machine."
+def network(gallery: Gallery) -> Section:
+    """The picture, and how to read it."""
+    run, held = gallery.run, "all the others"
+    if run.settings.factors:
+        held += " and the hidden factors"
+    text = (
+        f"A line joins two variables that are probably related even when {held} are held fixed. "
+        f"{LINES} A line does not show cause, and a missing line may only mean that the data are "
+        "too few to tell. Read the lines, not the distances."
     )
-    return [
-        *([read] if run.notes or run.warnings else []),
-        *(Section(title, [text], figure=pictures[kind]) for (title, kind), text in texts.items()),
-        _edges(run, unsettled[run.ends]),
-        _variables(run),
-        *effects(run, pictures),
-        *further,
-        convergence(run, diagnostics, pictures["trace"]),
-        Section("Settings", [model], facts=dict(settings(run.settings.as_dict())), id="settings"),
-    ]
+    if run.settings.subject:
+        text += " This network is within subjects: it relates what rises and falls together."
+    if gallery.predictability:
+        text += " The dark part of a ring is the share of the variance that the others explain."
+    if gallery.unsettled.any():
+        text += " The chains have not settled on a dotted pair, so another run may add or drop it."
+    return Section("The network", [text], figure=gallery.network())
 
 
-def _edges(run: Run, unsettled: NDArray) -> Section:
-    chosen, order = answers.selected(run, FDR), answers.most_probable(run, len(run.probability))
-    wanted = (chosen | (run.probability > 0.25) | unsettled)[order]
-    pairs = order[wanted | (np.arange(len(order)) < FEWEST_ROWS)][:MOST_ROWS]
-    edges = answers.edge_table(run, pairs).assign(
-        prior=run.prior[pairs],
-        complement=run.complement[pairs],
-        factor=plots.supported_factors(run)[pairs],
+def edges(gallery: Gallery) -> Section:
+    """The network's edges from the strongest down, and then the most probable other pairs."""
+    run, unsettled = gallery.run, gallery.unsettled[gallery.run.ends]
+    text = (
+        "A partial correlation is the correlation that is left when all other variables are held "
+        "fixed. It counts as 0 wherever the edge is absent, so the interval of a doubtful edge "
+        "reaches 0. A hollow dot, or a grey row, marks a probability of at most 0.5."
     )
-    marks = np.where(unsettled[pairs], "† ", "")
-    columns = {
-        "Variable": edges.source,
-        "Other variable": edges.target,
-        "Probability": [m + number(q) for m, q in zip(marks, edges.probability, strict=True)],
-        "Monte Carlo error": [number(error, 4) for error in edges.mcse],
-        "Bayes factor": list(map(_evidence, edges.itertuples())),
-        "Partial correlation": edges.partial_correlation,
-        "95% interval": intervals(edges),
-        "Selected": np.where(chosen[pairs], "✓", ""),
-    }
-    sentences = [
-        f"These are {len(pairs):,} of {len(order):,} pairs, the most probable first; edges.csv, or "
-        "summary() in Python, has them all. "
-        * (len(pairs) < len(order))
-        + "The Monte Carlo error is about how far another seed would move a probability. Of the "
-        f"ticked edges ({chosen.sum():,} in all), at most {FDR:.0%} are expected to be false."
+    table, notes, faint = edge_table(run, unsettled)
+    return Section("Edges", [text, notes], table, gallery.intervals(), 2, faint, id="edges")
+
+
+def edge_table(run: Run, unsettled: NDArray) -> tuple[pd.DataFrame, str, list[bool]]:
+    """The table, a paragraph that explains it, and which of its rows are not in the network."""
+    inside, chosen = answers.selected(run), answers.selected(run, FDR)
+    others = answers.most_probable(run, len(inside))
+    others = others[~inside[others]]
+    wanted = (chosen | (run.probability > 0.25) | unsettled)[others]
+    room = np.arange(len(others)) < FEWEST_ROWS - inside.sum()
+    pairs = np.concatenate([tables.strongest(run), others[wanted | room]])[:MOST_ROWS]
+    table = tables.edges(run, pairs, unsettled)
+    table["Monte Carlo error"] = [number(error, 4) for error in run.mcse[pairs]]
+    table["Selected"] = np.where(chosen[pairs], "✓", "")
+    notes = [
+        "The Monte Carlo error is about how far another seed would move a probability.",
+        f"At most {FDR:.0%} of the selected edges are expected to be false.",
     ]
-    if edges.rough_factor.any():
-        sentences.append("A Bayes factor with ≈ is an order of magnitude; 1e6 is a million.")
+    if len(pairs) < len(inside):
+        notes.insert(0, f"The table has {len(pairs):,} of the {len(inside):,} pairs.")
+    if answers.rough_factors(run)[pairs].any():
+        notes.append("A Bayes factor with ≈ is an order of magnitude; 1e6 is a million.")
     if unsettled.any():
         count = counted(int(unsettled.sum()), "pair")
-        sentences.append(f"† The chains have not settled on this pair ({count} in all).")
-    faint = (edges.probability <= 0.5).tolist()
-    return Section("Edges", sentences, pd.DataFrame(columns), None, 2, faint, id="edges")
+        notes.append(f"† The chains have not settled on this pair ({count} in all).")
+    return table, " ".join(notes), (~inside[pairs]).tolist()
 
 
-def _variables(run: Run) -> Section:
-    nodes = answers.node_table(run).sort_values("strength", ascending=False)
-    columns = {
-        "Variable": nodes.index,
-        "Strength": [number(strength, 2) for strength in nodes.strength],
-        "95% interval": intervals(nodes),
-        "Expected neighbours": [number(degree, 1) for degree in nodes.degree],
-    }
-    text = (
-        "A variable's strength is the sum of its absolute partial correlations. Where intervals "
-        "overlap widely, the order says little."
+def evidence_for_pairs(gallery: Gallery) -> Section:
+    """Bayes factors, with the prior that they start from."""
+    run = gallery.run
+    kinds = evidence.verdicts(run, STRONG)
+    present, undecided, absent = (int((kinds == k).sum()) for k in (PRESENT, UNDECIDED, ABSENT))
+    meaning = (
+        f"{edge_prior_in_words(run)} A Bayes factor says how far the data have moved those odds. "
+        f"Above {STRONG} it is strong evidence for an edge ({counted(present, 'pair')}), and below "
+        f"1/{STRONG} strong evidence against one ({absent:,}). In between ({undecided:,}) a pair "
+        "is undecided, which does not show that its variables are unrelated."
     )
-    if (rate := answers.learned(run).get("rate")) is not None:
-        columns["Learned rate"] = [f"{value:.2g}" for value in rate[nodes.index]]
-        text += " The rate is the prior's scale, over the variable's variance: it is low where the "
-        text += "other variables predict this one well."
-    return Section("Variables", [text], pd.DataFrame(columns), id="nodes")
+    lenient, strict = (int((evidence.verdicts(run, STRONG * k) == ABSENT).sum()) for k in (0.5, 2))
+    fragile = (
+        "“Absent” depends on the prior far more than “present” does. No data can tell a missing "
+        "edge from a tiny one, so the evidence against an edge rests on how strong and how common "
+        "the prior expects edges to be. Another reasonable prior can halve or double these Bayes "
+        f"factors, or more. If halved they would make {counted(lenient, 'pair')} absent, and if "
+        f"doubled {strict:,}. wwa.sensitivity (--sensitivity) tries other priors."
+    )
+    return Section("Present, absent or undecided", [meaning, fragile], figure=gallery.evidence())
 
 
-def effects(run: Run, pictures: Mapping[str, Picture]) -> list[Section]:
-    """The sections on covariates and on each lag, if the fit has any."""
-    if not (run.design and (run.unknowns.slopes or run.unknowns.lagged)):
-        return []
-    units = {"rank": "normal scores", "copula": "standard deviations of the latent residuals"}
-    unit, found = units.get(run.settings.transform, "the table's units"), []
-    for lag, table in coefficients.table(run).groupby("lag"):
-        top = table.sort_values("probability", ascending=False, kind="stable")
-        top = top[: np.clip((~(top.probability <= 0.25)).sum(), FEWEST_ROWS, MOST_ROWS)]
-        ends = top[["estimate", "lower", "upper"]].map(lambda x: f"{x:z.3g}".replace("-", "−"))
-        columns = {"From": top.source, "To": top.target, "Effect": ends.estimate}
-        columns |= {"95% interval": ends.lower + " to " + ends.upper, "R-hat": top.rhat}
-        title, figure, faint = "Covariates", None, top.lower * top.upper <= 0
-        text = "The network is that of what these effects leave. Each is for one unit more of a "
-        text += "number, or for a category against the first."
-        if lag:
-            columns |= {"Probability": top.probability, "Monte Carlo error": top.mcse}
-            title, faint = f"Effects at lag {lag}", top.probability <= 0.5
-            figure = pictures["lags"]._replace(draw=partial(pictures["lags"].draw, lag=lag))
-            text = "An arrow says that a variable helps to predict another, or itself, later on, "
-            text += "which does not show cause. The network is that of what the arrows leave."
-        text += f" Effects are in {unit}."
-        if len(top) < len(table):
-            text += " coefficients.csv, or coefficients() in Python, has those not shown here."
-        found.append(Section(title, [text], pd.DataFrame(columns), figure, 2, faint.tolist()))
-    return found
-
-
-def convergence(run: Run, found: Diagnostics, trace: Picture) -> Section:
-    diagonal = found.precision_diagonal
+def counts(run: Run) -> Section:
+    """The rules by which edges are counted, side by side."""
+    present = evidence.verdicts(run, STRONG) == PRESENT
     rows = [
-        ("Number of edges", found.rhat, found.ess),
-        ("Single edges (worst R-hat, typical size)", found.max_edge_rhat, found.typical_edge_ess),
+        ("More likely than not: the network as it is drawn", answers.selected(run).sum()),
+        (f"Strong evidence: a Bayes factor above {STRONG}", present.sum()),
         (
-            "Diagonal of the precision matrix (worst, thinned)",
-            diagonal.rhat.max(),
-            diagonal.ess.min(),
+            f"The most that keep the expected false ones to {FDR:.0%}",
+            answers.selected(run, FDR).sum(),
         ),
+        ("Expected in all: the sum of every pair's probability", round(run.frequency.sum())),
     ]
-    table = pd.DataFrame(
-        [(quantity, rhat, number(ess, 0)) for quantity, rhat, ess in rows],
-        columns=["Quantity", "R-hat", "Effective sample size"],
+    text = (
+        "Many pairs are neither certain nor ruled out, so the count depends on the rule. The "
+        "expected number includes weak edges that probably exist somewhere, although the data "
+        "cannot say at which pairs."
     )
+    table = pd.DataFrame(rows, columns=["Rule", "Edges"])
+    return Section("Other ways to count the edges", [text], table, id="counts", folded=True)
+
+
+def centrality(gallery: Gallery) -> Section:
+    """The picture and the table."""
+    found = gallery.centralities
     sentences = [
-        "Each chain explores the possible networks by itself. In a good run their lines overlap "
-        "and do not drift, R-hat is near 1, and the effective sample size is in the hundreds or "
-        "more.",
-        f"Sampling took {sum(run.cpu_seconds):,.2f} s of processor time after "
-        f"{sum(run.warmup_seconds):,.2f} s of warm-up: "
-        f"{number(1000 * found.independent_sample_seconds)} ms for each independent sample. "
-        f"Numerical failures: {found.failures:,}. "
-        f"Intervals rest on {counted(len(run.partial_offsets) - 1, 'draw')}."
-        + " Auxiliary draws that were not exact came from a Gibbs sampler, or the method chosen as "
-        "gwishart, which is an approximation." * bool(found.exact_share < 1),
+        "Strength is the sum of a variable's absolute partial correlations, and expected influence "
+        "their sum with signs."
     ]
-    return Section("Convergence", sentences, table, trace)
+    if "bridge_strength" in found:
+        sentences.append("Bridge strength is its strength towards other groups.")
+    if "predictability" not in found:
+        sentences.append("Some columns are too nearly collinear for predictability to be given.")
+    else:
+        sentences.append("Predictability is the share of its variance that the others explain.")
+        if "predictability_lower" not in found:
+            sentences.append("It is from a few draws here; wwa centrality gives its intervals.")
+    sentences.append("In brackets are 95% intervals. Where they overlap, the order says little.")
+    table, degree = tables.centrality(found), answers.node_table(gallery.run).degree
+    table["Expected neighbours"] = [number(value, 1) for value in degree[table.Variable]]
+    return Section("Centrality", [" ".join(sentences)], table, gallery.centrality(), id="nodes")
 
 
-def intervals(table: pd.DataFrame) -> list[str]:
-    return [f"{number(a, 2)} to {number(b, 2)}" for a, b in table[["lower", "upper"]].to_numpy()]
+def probabilities(gallery: Gallery) -> Section:
+    """The matrix."""
+    text = (
+        "Near 1, an edge is well supported; near 0, its absence is. "
+        f"{edge_prior_in_words(gallery.run)} Near that, the data say little."
+    )
+    return Section("How sure each edge is", [text], figure=gallery.probabilities(), folded=True)
 
 
-def settings(given: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, value in given.items():
-        if isinstance(value, Mapping):
-            yield from settings(value)
-        elif name != "fingerprint":
-            yield name, "default" if value is None else value
-
-
-def _evidence(edge: Any) -> str:
-    """A Bayes factor: a power of ten if it is rough, and a bound in place of 0 or ∞."""
-    if edge.prior in (0, 1):
-        return "forced" if edge.prior else "forbidden"
-    sign = {0: "< ", np.inf: "> "}.get(edge.bayes_factor, "≈ " * edge.rough_factor)
-    if sign == "≈ " and abs(power := round(np.log10(edge.factor))) > 3:
-        if min(edge.probability, edge.complement) <= 1 / LARGEST_ODDS:
-            sign = "> " if power > 0 else "< "
-        return f"{sign}1e{power}"
-    return sign + np.format_float_positional(edge.factor, 2, fractional=False, trim="-")
+def graphs(run: Run) -> list[Section]:
+    """The most probable whole graphs, where there are few enough for any to be probable."""
+    if len(run.names) > MOST_VARIABLES_FOR_GRAPHS:
+        return []
+    best = structure.top_graphs(run, 5)
+    seen = list(dict.fromkeys(edge for graph in best.edges for edge in graph))
+    table = pd.DataFrame(seen, columns=["Variable", "Other variable"])
+    for k, (share, graph) in enumerate(zip(best.probability, best.edges, strict=True), 1):
+        table[f"Graph {k} ({share:.1%})"] = ["✓" if edge in graph else "" for edge in seen]
+    text = "A column ticks the edges of one graph, under its share of the stored draws."
+    return [Section("The most probable graphs", [text], table, None, 2, id="graphs", folded=True)]

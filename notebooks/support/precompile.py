@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import wwa
 from support import datasets, internals
@@ -14,6 +15,8 @@ from support import datasets, internals
 def _fit(holes: bool = False, **options: Any) -> None:
     Y = datasets.cycle(5, seed=0, n=30)[0]
     Y[3, 0] = np.nan if holes else 0.0
+    if "subject" in options:
+        Y = pd.DataFrame(Y).assign(who=np.arange(len(Y)) // 10)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", wwa.ConvergenceWarning)
         warnings.simplefilter("ignore", wwa.DataWarning)
@@ -24,6 +27,11 @@ def _nodewise() -> None:
     for options in ({}, {"transform": "copula"}, {"lags": 1}):
         _fit(holes=True, **options)
     _fit(sampler="cl")
+
+
+def _multilevel() -> None:
+    for options in ({"lags": 1}, {"transform": "copula"}):
+        _fit(holes=True, subject="who", multilevel=True, **options)
 
 
 def _wwa() -> None:
@@ -46,7 +54,7 @@ def _kernels() -> None:
 
 def precompile() -> None:
     """Reach every compiled entry point once, on a tiny problem and on all cores."""
-    parts = _nodewise, _wwa, _dcbf, _kernels
+    parts = _nodewise, _multilevel, _wwa, _dcbf, _kernels
     with ProcessPoolExecutor(min(len(parts), os.cpu_count() or 1)) as pool:
         for done in [pool.submit(part) for part in parts]:
             done.result()

@@ -1,6 +1,6 @@
 """What is known of the subjects' means, apart from their rows: their population, and their starts.
 
-Both are derived in notebooks/derivations/16_multilevel.
+Both are derived in notebooks/derivations/19_multilevel.
 """
 
 from typing import Any

@@ -1,4 +1,4 @@
-"""Effects that vary between subjects: notebooks/derivations/16_multilevel.
+"""Effects that vary between subjects: notebooks/derivations/19_multilevel.
 
 Subject s has the effects B_s = B + U_s, and entry (k, j) of U_s is N(0, spread[k, j]²). The rows
 of B are the lagged columns, whose effects are sparse, and then the covariates.

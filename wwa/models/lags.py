@@ -1,10 +1,13 @@
-"""Sparse effects B of the rows before on a row: notebooks/derivations/19_regression."""
+"""Sparse effects B of the rows before on a row: notebooks/derivations/17_tails_and_factors."""
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
 from wwa.numerics.jit import compiled, kernel
+
+SLAB = 0.5
+"""The prior standard deviation of a lagged effect that exists, between standardised columns."""
 
 
 def draw_log_odds(B: ndarray, rng: Generator) -> ndarray:

@@ -16,7 +16,7 @@ from wwa.models.copula import Copula
 from wwa.models.factors import Factors
 from wwa.models.missing import impute_cells
 from wwa.models.ordered import update_columns
-from wwa.models.people import People, averages
+from wwa.models.people import People, averages, changes
 from wwa.models.rows import Rows
 from wwa.models.tails import StudentTails
 from wwa.samplers import State
@@ -36,8 +36,9 @@ class Multilevel(Rows):
         tails: StudentTails | None = None,
         factors: Factors | None = None,
     ) -> None:
-        self.people, self.sources, self.design_effect = people, sources, design_effect
-        self.tails, self.factors = tails, factors
+        within = people.X[:, changes(people.X, people.member)]
+        super().__init__(people.member, within, sources, None, tails, factors)
+        self.people, self.design_effect = people, design_effect
 
     def start_means(self, state: State) -> None:
         """A hole starts at its subject's average. `lines` comes to number the lines that change,

@@ -2,7 +2,7 @@
 
     y_t − μ_s = [y_{t−1} − μ_s, ..., y_{t−L} − μ_s, x_t − x̄_s] B_s + e_t,    e_t ~ N(0, K⁻¹).
 
-So μ_s is the long-run mean of subject s. notebooks/derivations/16_multilevel derives the steps.
+So μ_s is the long-run mean of subject s. notebooks/derivations/19_multilevel derives the steps.
 """
 
 from typing import Any
@@ -13,13 +13,12 @@ from numpy import ndarray
 from wwa.models.base import Unknowns
 from wwa.models.between import VAGUE, Population, Starts, draw_normal
 from wwa.models.effects import VaryingEffects
+from wwa.models.lags import SLAB
 from wwa.numerics.jit import compiled
 from wwa.samplers import State
 
-SLAB = 0.5
-"""The prior standard deviation of a lagged effect that exists, between standardised columns."""
 TYPICAL_SPREAD = 0.1
-"""The prior median of an effect's standard deviation between subjects, in the same unit."""
+"""The prior median of an effect's spread over subjects, between standardised columns."""
 ROWS_FOR_A_SLOPE = 3
 """With fewer rows a subject for each covariate, their varying effects could pass for noise."""
 

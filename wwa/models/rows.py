@@ -3,8 +3,8 @@
     y_t = intercept + x_t slopes + Σ_l y_{t−l} B_l + (f_t L + e_t) / √w_t,
 
 with e_t ~ N(0, K⁻¹). The sampler's step integrates out the intercepts, the slopes and L, so an
-update draws those again before it conditions on them. notebooks/derivations/19_regression and
-17_tails_and_factors derive the steps. `Multilevel` puts another mean into the same frame.
+update draws those again before it conditions on them. notebooks/derivations/17_tails_and_factors
+derives the steps. `Multilevel` puts another mean into the same frame.
 """
 
 from collections.abc import Mapping

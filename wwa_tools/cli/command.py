@@ -84,6 +84,7 @@ def options_of(flags: Namespace, *, reads: bool) -> Options:
         forbidden=flags.forbidden,
         tails=flags.tails,
         factors=flags.factors,
+        multilevel=flags.multilevel,
         auto=flags.auto,
     )
     run = RunOptions(

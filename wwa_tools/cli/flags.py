@@ -70,6 +70,7 @@ def make_parser() -> Parser:
         for add_group in (
             _output,
             add_table_flags,
+            _people,
             _rows,
             _prior,
             _chains,
@@ -92,6 +93,15 @@ def _output(parser: argparse.ArgumentParser) -> None:
     checkpoint("--no-checkpoint", action="store_true", help="keep none")
     group.add_argument(
         "--no-progress", dest="progress", action="store_false", help="show no progress"
+    )
+
+
+def _people(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument_group("many subjects").add_argument(
+        "--multilevel",
+        action=argparse.BooleanOptionalAction,
+        help="let means and lagged effects vary between subjects, and count subjects, not rows, as "
+        "the evidence (default: with --auto, from ten subjects)",
     )
 
 

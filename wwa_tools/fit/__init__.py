@@ -54,6 +54,7 @@ def fit(
     time: Sequence[str] | str | None = None,
     tails: str = "normal",
     factors: int = 0,
+    multilevel: bool | None = None,
 ) -> Posterior:
     """Sample the posterior of a Gaussian graphical model under the G-Wishart prior.
 
@@ -135,6 +136,9 @@ def fit(
         "normal", or "student" for rows from a t law whose degrees of freedom are learned.
     factors
         At most this many hidden factors act on the columns. The graph is that of what they leave.
+    multilevel
+        Let the subjects' means and lagged effects come from a population, and count subjects, not
+        rows, as the evidence. By default it is off, or with `auto` on from ten subjects.
 
     Raises
     ------
@@ -175,6 +179,7 @@ def fit(
             auto=auto,
             tails=tails,
             factors=factors,
+            multilevel=multilevel,
         )
         run = RunOptions(
             sampler=sampler,

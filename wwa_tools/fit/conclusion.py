@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from wwa import __version__
-from wwa.priors import BetaBernoulli, GraphPrior, SizePrior
+from wwa.priors import BetaBernoulli, GraphPrior, SizePrior, resolve_prior
 from wwa_tools.fit.conflict import conflicts
 from wwa_tools.fit.groups import merged
+from wwa_tools.fit.people import between_prior
 from wwa_tools.fit.plan import Plan
 from wwa_tools.fit.stopping import ByEvidence
 from wwa_tools.results import Comparison, Posterior
 from wwa_tools.results.chains.pool import pool
-from wwa_tools.results.run import Compared, Design, FittedTable, RowLabels, Settings, TimeLimit
-from wwa_tools.runner.outcome import Outcomes
+from wwa_tools.results.run import Compared, Design, FittedTable, RowLabels, Run, Settings, TimeLimit
+from wwa_tools.runner.outcome import Outcome, Outcomes
 from wwa_tools.tables.prepare import Prepared
 
 
@@ -45,16 +46,21 @@ class Conclusion:
             settings, weighted_rows = self._settings(table, schedule.round.warmup), None
             if settings.tails == "student":
                 weighted_rows = RowLabels.explained(table, settings.lags)
+            about = {
+                "names": list(table.names),
+                "settings": settings,
+                "source": table.source,
+                "interrupted": schedule.cut_short(outcomes),
+            }
+            kept = [own[k] for k in chains]
             run = pool(
-                [own[k] for k in chains],
+                kept,
                 self._inclusion,
-                names=list(table.names),
-                settings=settings,
+                **about,
                 notes=list(table.notes),
                 warnings=list(table.warnings),
-                source=table.source,
                 rows=table.rows,
-                interrupted=schedule.cut_short(outcomes),
+                between=self._between(table, kept, about),
                 table=fitted,
                 design=Design.of(table),
                 stopped=stopped,
@@ -62,6 +68,15 @@ class Conclusion:
             )
             posteriors.append(Posterior(run))
         return posteriors
+
+    def _between(self, table: Prepared, chains: list[Outcome], about: dict[str, Any]) -> Run | None:
+        """The network of the subjects' means, if the model has one."""
+        if not (outcomes := [chain.between for chain in chains if chain.between]):
+            return None
+        p, edge_prior = len(table.names), between_prior(self._plan.options.model.edge_prior)
+        inclusion = resolve_prior(edge_prior, p).inclusion[np.triu_indices(p, 1)]
+        subjects = len(table.design.get("subjects", ()))
+        return pool(outcomes, inclusion, **about, notes=[], warnings=[], rows=subjects)
 
     def result(self, outcomes: Outcomes, schedule: ByEvidence) -> tuple[Any, list[str]]:
         """The result, and the warnings about its prior that it adds to those about the tables."""
@@ -113,6 +128,7 @@ class Conclusion:
             subject=table.design.get("subject"),
             time=table.roles.get("time", []),
             lags=table.design.get("lags", 0),
+            multilevel="design_effect" in table.design,
             tails=model.tails,
             factors=model.factors,
             model=[type(own).__name__ for own in model.model],

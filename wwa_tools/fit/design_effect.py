@@ -1,6 +1,6 @@
 """How much less a table says about partial correlations than independent normal rows would.
 
-Derived in notebooks/derivations/16_multilevel.ipynb.
+Derived in notebooks/derivations/19_multilevel.ipynb.
 """
 
 import numpy as np

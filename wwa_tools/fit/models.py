@@ -8,7 +8,8 @@ from wwa_tools.defaults import says
 from wwa_tools.fit.choices import Choices
 from wwa_tools.fit.learned_rate import learned_rate
 from wwa_tools.fit.options import Options
-from wwa_tools.fit.regression import regress
+from wwa_tools.fit.people import pool_people
+from wwa_tools.fit.regression import lay_out, regress
 from wwa_tools.fit.suitability import with_warnings
 from wwa_tools.fit.tails_and_factors import with_tails_and_factors
 from wwa_tools.runner.job import Target
@@ -16,17 +17,20 @@ from wwa_tools.tables.prepare import Prepared
 
 
 def choose_models(
-    table: Prepared, rate: ndarray, options: Options, choices: Choices
+    table: Prepared, rate: ndarray, options: Options, choices: Choices, multilevel: bool
 ) -> tuple[Prepared, Target]:
     """The table with its design, and what the chains get of it. A learned rate replaces `rate`."""
     reading, copula = options.reading, table.transform == "copula"
     student, factors = options.model.tails == "student", options.model.factors
     model: Model | None = None
-    if reading.regressed:
-        table, model = regress(table, reading)
+    if multilevel:
+        layout = lay_out(table, reading.lags)
+        table, model = pool_people(table, layout, options.model, options.run.chains)
+    elif reading.regressed:
+        table, model = regress(table, lay_out(table, reading.lags), student)
     elif copula or table.missing_cells:
         model = Copula() if copula else MissingValues()
-    table = with_warnings(table, model, gaussian=not (student or copula))
+    table = with_warnings(table, model, gaussian=not (student or copula or multilevel))
     share: ndarray | float = 1.0  # of each column's variance, that the graph is to describe
     if student or factors:
         table, model, share = with_tails_and_factors(table, model, student, factors)

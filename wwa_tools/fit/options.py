@@ -29,6 +29,7 @@ class ModelOptions:
     auto: bool = False
     tails: str = "normal"
     factors: int = 0
+    multilevel: bool | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.auto, Integral) and str(self.auto) not in ("True", "False"):
@@ -36,6 +37,8 @@ class ModelOptions:
         self.df = check_df(self.df)
         check_choice("tails (--tails)", self.tails, ("normal", "student"))
         self.factors = check_count("factors (--factors)", self.factors, 0)
+        if self.multilevel not in (None, True, False):
+            raise InputError(f"multilevel must be True or False, not {self.multilevel!r}.")
         if self.auto and not given(self.edge_prior):
             self.edge_prior = "learned"
         if self.auto and self.rate is None:

@@ -17,6 +17,7 @@ from wwa_tools.fit.alignment import aligned
 from wwa_tools.fit.choices import Choices
 from wwa_tools.fit.models import choose_models
 from wwa_tools.fit.options import Options
+from wwa_tools.fit.people import is_multilevel
 from wwa_tools.memory import Load, check_size
 from wwa_tools.runner.checkpoint import AFRESH, Checkpoint
 from wwa_tools.runner.job import Job, Target, fingerprint
@@ -55,11 +56,14 @@ class Plan:
         prior = resolve_prior(self._edge_prior, len(names), **self.pairs)
         rate = _rate(model.rate, names)
 
+        multilevel = is_multilevel(tables.values(), options, choices)
         self.tables: Tables = {}
         targets: list[Target] = []
         for label, table in tables.items():
             with nullcontext() if label is None else naming(label):
-                self.tables[label], target = choose_models(table, rate, options, choices)
+                self.tables[label], target = choose_models(
+                    table, rate, options, choices, multilevel
+                )
             targets.append(target)
         for label, table in self.tables.items():
             warnings = (*table.warnings, *choices.warnings)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from scipy import linalg, special
 
-from wwa.models import CopulaRegression, Model, Rows
+from wwa.models import CopulaMultilevel, CopulaRegression, Model, Rows
 from wwa_tools.fit.design_effect import design_effect
 from wwa_tools.tables import transforms
 from wwa_tools.tables.prepare import Prepared
@@ -28,6 +28,8 @@ def with_warnings(table: Prepared, model: Model | None, *, gaussian: bool) -> Pr
     rows = model if isinstance(model, Rows) else Rows(None, np.empty((n, 0)), np.arange(n)[:, None])
     if isinstance(model, CopulaRegression):
         rows = Rows(model.member, model.X, rows.sources)
+    if isinstance(model, CopulaMultilevel):
+        rows = Rows(model.people.member, model.people.X, rows.sources)
     found = _heavy_tails(cells, rows) if gaussian else []
     if table.aside:
         found += _overlooked_covariate(table, cells, rows)

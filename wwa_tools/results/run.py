@@ -44,6 +44,7 @@ class Settings:
     subject: str | None = None
     time: list[str] = field(default_factory=list)
     lags: int = 0
+    multilevel: bool = False
     tails: str = "normal"
     factors: int = 0
     model: list[str] = field(default_factory=list)  # the classes of the user's own models
@@ -96,6 +97,11 @@ class Design:
     subjects: list[str]  # the labels, in the order of the intercepts
     averages: list[list[float]]  # (subject, node), on the scale of K
     sd: list[float]  # of each node, less its least-squares fit
+    # Only a multilevel fit has these. A term is a column of the encoded covariates.
+    design_effect: float | None = None
+    centres: list[list[float]] = field(default_factory=list)  # (subject, term) averages
+    within: list[bool] = field(default_factory=list)  # the terms that change within subjects
+    averaged: list[bool] = field(default_factory=list)  # those whose averages act on the means
 
     @classmethod
     def of(cls, table: Prepared) -> Design | None:
@@ -169,6 +175,12 @@ class Unknowns:
     lag_count: Unknown | None = None  # the running sum of each lagged effect's probability
     spread: Unknown | None = None  # under the copula: a latent column's over its residual's
     holes: Unknown | None = None  # (2, hole): each empty cell and its square
+    # In a multilevel fit "mean" has long-run means. Its predictors are the lagged nodes, and then
+    # the terms that change within subjects.
+    population_mean: Unknown | None = None  # where every averaged term is 0
+    between_slopes: Unknown | None = None  # (term, node), on the means; 0 unless it is averaged
+    effect_spread: Unknown | None = None  # (predictor, node)
+    subject_effects: Unknown | None = None  # (2, subject, predictor, node): each, and its square
     rate: Unknown | None = None
     nu: Unknown | None = None  # the degrees of freedom of Student's t
     weights: Unknown | None = None  # one for each row that the model explains
@@ -237,6 +249,7 @@ class Run:
     table: FittedTable | None = None  # files of format 1 lack it
     design: Design | None = None
     stopped: TimeLimit | None = None
+    between: Run | None = None  # the network of the subjects' means, in a multilevel fit
     weighted_rows: RowLabels | None = None
 
     @cached_property

@@ -51,7 +51,8 @@ def draws_needed(run: Run, diagnostics: Diagnostics) -> float:
     if not isinstance(draws := run.settings.draws, str):
         return draws or max(run.draws)
     ess = np.nanmin([LOWEST_ESS, diagnostics.ess, diagnostics.precision_diagonal["ess"].min()])
-    factor = np.nanmax([1.4, (run.mcse.max() / error_limit(run)) ** 2, LOWEST_ESS / ess])
+    worst = max(each.mcse.max() for each in (run, run.between) if each)
+    factor = np.nanmax([1.4, (worst / error_limit(run)) ** 2, LOWEST_ESS / ess])
     return max(run.draws) * factor
 
 

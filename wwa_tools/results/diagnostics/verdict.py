@@ -9,7 +9,7 @@ from scipy import special
 
 from wwa_tools.results.diagnostics import advice
 from wwa_tools.results.diagnostics.advice import AMPLE_ESS, HIGHEST_EDGE_MCSE, LOWEST_ESS
-from wwa_tools.results.diagnostics.measures import Diagnostics, judge_draws
+from wwa_tools.results.diagnostics.measures import Diagnostics, diagnose, judge_draws
 from wwa_tools.results.estimates.coefficients import inclusion
 from wwa_tools.results.estimates.hidden import all_in_use
 from wwa_tools.results.run import Run
@@ -56,6 +56,8 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
         + _slow_lags(run)
         + _slow_precision(run, diagnostics)
         + _slow_hidden(run)
+        + _slow_between(run)
+        + _slow_population(run)
     ):
         unsettled = run.mcse > advice.error_limit(run)
         cure = advice.more_time(run, needed) or advice.cure(run, diagnostics)
@@ -171,6 +173,40 @@ def _slow_hidden(run: Run) -> list[str]:
     return faults
 
 
+def _slow_between(run: Run) -> list[str]:
+    """The network between subjects must pass the checks of the one within them."""
+    if (between := run.between) is None:
+        return []
+    diagnostics = diagnose(between)
+    faults = _slow_count(diagnostics) + _slow_edges(between) + _slow_precision(between, diagnostics)
+    if unsound := _unsound(between, diagnostics):
+        faults = [unsound]
+    return [f"Between subjects, {fault[0].lower()}{fault[1:]}" for fault in faults]
+
+
+def _slow_population(run: Run) -> list[str]:
+    """Judge the population's mean, the common effects and their spreads. One that is often 0 is
+    judged by its probability."""
+    unknowns, faults = run.unknowns, []
+    kinds = {
+        "The population's means": unknowns.population_mean,
+        "The effects of the covariates": unknowns.slopes,
+        "The lagged effects": unknowns.lagged,
+        "The spreads of the effects": unknowns.effect_spread,
+    }
+    for kind, unknown in kinds.items():
+        if run.between is None or unknown is None:
+            continue
+        draws = np.moveaxis(unknown.draws.reshape(*unknown.draws.shape[:2], -1), 2, 0)
+        draws = draws[(draws != 0).mean(axis=(1, 2)) > 0.9]
+        if len(draws) and draws.shape[2] >= FEWEST_DRAWS:
+            _, rhat, ess = judge_draws(draws).T
+            limit = rhat_limit(len(draws), len(run.draws))
+            if shortfall := _shortfall(rhat.max(), limit, ess.min()):
+                faults.append(f"{kind} have not settled: at worst, {shortfall}.")
+    return faults
+
+
 def _approval(run: Run, diagnostics: Diagnostics) -> list[str]:
     chains = len(run.draws)
     who = f"The {chains} chains" if chains > 1 else "The two halves of the chain"
@@ -179,6 +215,8 @@ def _approval(run: Run, diagnostics: Diagnostics) -> list[str]:
         f"{who} agree on the number of edges, on single edges and on the precision matrix.",
         f"No edge probability has a Monte Carlo error above {_ceil(diagnostics.max_edge_mcse)}.",
     ]
+    if run.between:
+        sentences.append("The network between subjects and their population have settled too.")
     if _one_graph(run):
         sentences.append("Every draw is the same graph.")
     elif (ess := min(diagnostics.ess, run.typical_edge_ess)) < AMPLE_ESS and not run.settings.mcse:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from wwa.errors import InputError
 from wwa_tools.results.chains import mixing
-from wwa_tools.results.estimates import answers
+from wwa_tools.results.estimates import answers, people
 from wwa_tools.results.run import Run, Unknown
 from wwa_tools.tables.prepare.terms import terms
 from wwa_tools.text import counted
@@ -27,23 +28,43 @@ def inclusion(run: Run) -> tuple[NDArray, NDArray]:
     return batches.mean(axis=(1, 2)).clip(0, 1), np.sqrt(variance)
 
 
-def table(run: Run, level: float = 0.95) -> pd.DataFrame:
-    """A row for each effect of a covariate, and then for each lagged one."""
+def table(run: Run, level: float = 0.95, subject: Any = None) -> pd.DataFrame:
+    """A row for each effect of a covariate, and then for each lagged one: the common effects, or
+    those of one `subject`."""
     design, slopes, lagged, parts = run.design, run.unknowns.slopes, run.unknowns.lagged, []
     if not (design and run.table and (slopes or lagged)):
         raise InputError(
             "This result has no coefficients. Fit with covariates= (--covariates) or lags (--lags)."
         )
     scale = run.table.scale
+    units = scale / np.tile(scale, design.lags)[:, None]
     if slopes:
         parts.append(_effects(run, slopes, terms(design.covariates), scale, level))
     if lagged:
-        units = scale / np.tile(scale, design.lags)[:, None]
         part = _effects(run, lagged, run.names * design.lags, units, level)
         part["lag"] = 1 + np.arange(len(part)) // len(run.names) ** 2
         part["probability"], part["mcse"] = inclusion(run)
         parts.append(part)
-    return pd.concat(parts, ignore_index=True)
+    found = pd.concat(parts, ignore_index=True)
+    units = np.append(np.tile(scale, len(terms(design.covariates))), units)
+    spreads = people.spreads(run)
+    found["spread"] = np.nan if spreads is None else spreads.ravel() * units
+    return found if subject is None else _of_subject(run, found, subject, units, level)
+
+
+def _of_subject(
+    run: Run, common: pd.DataFrame, subject: Any, units: NDArray, level: float
+) -> pd.DataFrame:
+    """The table with one subject's effects in place of those that vary. Their intervals are normal,
+    and they have no probability, because a subject's own effect is never exactly 0."""
+    number, own = people.subject_number(run, subject), people.own_effects(run)
+    if own is not None:
+        mean, sd = (moment[number].ravel() * units for moment in own)
+        varies = common["spread"].notna()
+        lower, upper = mean + ndtri(answers.tails(level))[:, None] * sd
+        common.loc[varies, ["estimate", "lower", "upper"]] = np.c_[mean, lower, upper][varies]
+        common.loc[varies, ["probability", "mcse", "rhat"]] = np.nan
+    return common
 
 
 def _effects(

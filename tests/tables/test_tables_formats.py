@@ -68,7 +68,6 @@ def test_formats_of_readstat(tmp_path, form):
 
 @pytest.mark.parametrize("form", ["parquet", "feather"])
 def test_formats_of_arrow(tmp_path, form):
-    pytest.importorskip("pyarrow")
     assert_same(prepare(saved(tmp_path, written(getattr(FRAME, f"to_{form}")))), FRAME)
 
 
@@ -183,3 +182,41 @@ def test_polars_without_pyarrow(monkeypatch):
     clean = FRAME.assign(count=[1, np.nan, 4] * 10, level=data["level"].to_physical().to_list())
     assert_same(prepare(data), clean)
     assert_same(prepare(data.lazy()), clean)
+
+
+def test_stata_keeps_its_labels_when_two_values_share_one(tmp_path):
+    frame = ratings().astype("int8")
+    frame.loc[:5, ["pain", "grip"]] = [6, 0]
+    labels = {"pain": {6: "Refused", 7: "Refuseq"}, "grip": {0: "Declined"}}
+    frame.to_stata(file := tmp_path / "x.dta", write_index=False, value_labels=labels)
+    file.write_bytes(file.read_bytes().replace(b"Refuseq", b"Refused"))
+    assert warned(prepare(file), "0 ('Declined') or 6 ('Refused')")
+    assert prepare(file, missing_codes=["Refused", "Declined"]).missing_cells == 12
+
+
+@pytest.mark.parametrize(
+    ("writer", "forms"),
+    [
+        ("write_sav", ["MOYR8", "QYR8", "WKYR10", "MTIME8"]),
+        ("write_xport", ["MONYY7.", "WORDDATE18.", "YYQ6.", "WEEKDATX29."]),
+    ],
+)
+def test_every_format_of_a_date_is_set_aside(tmp_path, writer, forms):
+    import pyreadstat
+
+    formats = {f"x{k}": form for k, form in enumerate(forms)}
+    frame = measurements().assign(**{name: 100 * measurements(seed=1).pain for name in formats})
+    getattr(pyreadstat, writer)(frame, str(tmp_path / "x"), variable_format=formats)
+    prepared = prepare(tmp_path / "x")
+    assert prepared.names == tuple(NAMES) and warned(prepared, "4 columns of dates")
+
+
+@pytest.mark.parametrize("rows", [slice(1, None), slice(4, 6), slice(-1, None)])
+def test_formulas_without_a_value_are_named(tmp_path, rows):
+    cells = grid(measurements())
+    for row in cells[rows]:
+        row[-1] = "=A2+B2"
+    file = saved(tmp_path, workbook(cells))
+    with pytest.raises(InputError, match="'appetite' has .* with no stored value.*save it again"):
+        prepare(file)
+    assert prepare(file, exclude="appetite").rows == 30

@@ -251,3 +251,22 @@ def test_the_choice_of_a_sheet(tmp_path):
         prepare(path, sheet="Data")
     path = saved(tmp_path, workbook(codebook, grid(worded("{1}"))))
     assert_same(prepare(path, levels=WORDS), RATINGS)
+
+
+@pytest.mark.parametrize(
+    ("corner", "names", "labels"),
+    [
+        ([""], [58, 7, 31, 12], "S{}"),
+        ([""], [400.5, 410.25, 399.5, 420.75], "{}"),
+        (["sample"], [1947557, 2170608, 455290, 2718196], "S{}"),
+        ([], [1947557, 2170608, 455290, 2718196], "S{}"),
+    ],
+)
+def test_numbers_in_any_order_can_be_a_header(tmp_path, corner, names, labels):
+    counts = np.random.default_rng(0).poisson(30, (30, 4)).tolist()
+    rows = [[labels.format(k), *row] for k, row in enumerate(counts)]
+    prepared = prepare(saved(tmp_path, [[*corner, *names], *rows]))
+    assert (prepared.names, prepared.rows) == (tuple(map(str, names)), 30)
+    assert prepare(saved(tmp_path, rows)).rows == 30
+    if labels != "{}":
+        assert warned(prepare(saved(tmp_path, rows), transpose=True), "has no header")

@@ -128,7 +128,8 @@ def test_serial_dependence(rows, memory):
 def test_subjects_explain_the_likeness_of_their_rows():
     frame = measurements(200) + 30 * np.repeat(latent(20, seed=1), 10, axis=0)
     frame["who"] = np.repeat(list("abcdefghijklmnopqrst"), 10)
-    assert warned(prepare(frame), "Rows depend")
+    (text,) = warned(prepare(frame), "Rows depend")
+    assert "use subject='who'" in text and "lags" not in text
     assert prepare(frame, subject="who").warnings == ()
 
 
@@ -203,3 +204,18 @@ def test_subtotals(tmp_path):
 def test_a_variable_that_lost_its_name(tmp_path):
     frame = measurements().set_axis(np.arange(30) % 7 + 20)
     assert warned(prepare(saved(tmp_path, frame.to_csv())), "its numbers repeat")
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kinds", [2, 5])
+def test_rows_sorted_within_kinds_are_no_time_series(seed, kinds):
+    kind = np.arange(200) * kinds // 200
+    values = 20 + 4 * latent(200, seed=seed, shared=0.9) + 2 * latent(kinds, seed=9)[kind]
+    frame = pd.DataFrame(values.round(1), columns=NAMES).assign(kind=kind)
+    frame = frame.sort_values(["kind", "grip"], ascending=[True, seed % 2 == 0])
+    assert prepare(frame, exclude="kind").warnings == ()
+
+
+def test_a_rising_column_does_not_hide_a_time_series():
+    frame = pd.DataFrame(latent(200).cumsum(axis=0), columns=NAMES)
+    assert warned(prepare(frame.assign(pain=frame.pain + 1.5 * frame.index)), "lags=1")

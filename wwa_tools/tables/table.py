@@ -74,17 +74,6 @@ class Column:
         """For each row, whether its cell is no hole."""
         return self.has_word() | ~np.isnan(self.values)
 
-    def label_codes(self) -> np.ndarray:
-        """For each row a number from 0 that equal cells share, or -1 for a hole."""
-        worded, filled = self.has_word(), self.filled()
-        cells = np.zeros(len(filled), int)
-        cells[filled & ~worded] = np.unique(self.values[filled & ~worded], return_inverse=True)[1]
-        if self.codes is not None:
-            cells[worded] = len(cells) + self.codes[worded]
-        codes = np.full(len(filled), -1, np.int32)
-        codes[filled] = np.unique(cells[filled], return_inverse=True)[1]
-        return codes
-
     def texts(self) -> list[str]:
         """Each cell as text, which is empty for a hole."""
         codes = [-1] * len(self.values) if self.codes is None else self.codes.tolist()
@@ -133,6 +122,17 @@ class Table:
         return np.append(False, steps > max(steps.min(), 1))
 
 
+def label_codes(numbers: np.ndarray, words: np.ndarray | None) -> np.ndarray:
+    """From a column's `values` and `codes`, a number from 0 that equal cells share, or -1."""
+    cells = np.unique(numbers, return_inverse=True)[1]
+    filled = ~np.isnan(numbers)
+    if words is not None:
+        cells, filled = np.where(words >= 0, len(cells) + words, cells), filled | (words >= 0)
+    codes = np.full(len(cells), -1, np.int32)
+    codes[filled] = np.unique(cells[filled], return_inverse=True)[1]
+    return codes
+
+
 def tidy(name: str) -> str:
     """A name without the differences that nobody can see."""
     return " ".join(unicodedata.normalize("NFC", name).strip("\ufeff\u200b").split())
@@ -148,7 +148,11 @@ def as_label(cell: object) -> str:
     """A cell as the label of a subject, a group or a category, with every digit that it has."""
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
         return str(int(cell))
-    return tidy(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell))
+    return tidy(cell.decode(errors="replace") if isinstance(cell, bytes) else _storable(str(cell)))
+
+
+def _storable(text: str) -> str:
+    return writable(text) if _SURROGATE.search(text) else text
 
 
 def folded(cell: object) -> str:
@@ -158,7 +162,7 @@ def folded(cell: object) -> str:
 
 def distinct_names(names: Sequence[str], warnings: list[str]) -> list[str]:
     """Call blank names V1, V2, ... by position, and number the repeats of a name."""
-    names = [writable(name) if _SURROGATE.search(name) else name for name in names]
+    names = [_storable(name) for name in names]
     taken, result = set(names), {}
     for position, name in enumerate(names):
         stem = name or f"V{position + 1}"
@@ -180,8 +184,13 @@ def shown(cell: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def option(argument: str, names: Sequence[str]) -> str:
+def option(name: str, names: Sequence[str]) -> str:
     """The argument and the flag that take these names, ready to copy if they are few."""
     if len(names) > MANY:
-        return f"{argument}= (--{argument})"
-    return f"{argument}={list(names)!r} (--{argument} {shlex.quote(','.join(names))})"
+        return f"{name}= (--{name})"
+    return f"{name}={list(names)!r} (--{name} {shlex.quote(','.join(names))})"
+
+
+def argument(name: str, column: str) -> str:
+    """The same for an argument that takes one column."""
+    return f"{name}={column!r} (--{name} {shlex.quote(column)})"

@@ -24,7 +24,7 @@ from wwa_tools.tables.screening.dependence import (
     correlation,
     dependence_warnings,
 )
-from wwa_tools.tables.table import Column, Kind, Table, option, shown
+from wwa_tools.tables.table import Column, Kind, Request, Table, label_codes, option, shown
 from wwa_tools.text import counted
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Prepared:
 def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Prepared:
     """Read, check and transform an array, a DataFrame or a file. `data` is never changed."""
     options = replace(options or TableOptions(), **fields)
-    table = read_table(data, options, partial(selection.to_read, options=options))
+    table = read_table(data, options, partial(_wanted, options=options))
     if options.n is not None:
         return _from_matrix(table, options.n, options)
     table = _with_variables_in_columns(table, options)
@@ -143,6 +143,14 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
     return whole
 
 
+def _wanted(names: Sequence[str], options: TableOptions) -> Request:
+    """If an answer is written like a hole, as a minus sign is, any column may need its spelling."""
+    request = selection.to_read(names, options)
+    if words.has_mark_of_hole(options.levels):
+        return request._replace(verbatim=request.positions)
+    return request
+
+
 def _with_variables_in_columns(table: Table, options: TableOptions) -> Table:
     if options.transpose:
         if table.named:
@@ -156,7 +164,7 @@ def _with_variables_in_columns(table: Table, options: TableOptions) -> Table:
 
 def _aside(table: Table, used: set[str]) -> dict[str, np.ndarray]:
     columns = [c for name, c in table.columns.items() if name not in used]
-    found = {c.name: c.label_codes() for c in columns if c.kind is not Kind.DATES}
+    found = {c.name: label_codes(c.values, c.codes) for c in columns if c.kind is not Kind.DATES}
     return {name: codes for name, codes in found.items() if 0 < codes.max(initial=0) < _FEW_LABELS}
 
 

@@ -1,13 +1,13 @@
 """What the cells that are not plain numbers mean: holes, ordered answers, labels, or a fault."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from wwa.errors import InputError
-from wwa_tools.tables.read.cells import ERROR, read_cell
+from wwa_tools.tables.read.cells import ERROR, UNCALCULATED, read_cell
 from wwa_tools.tables.selection import named
 from wwa_tools.tables.table import (
     Column,
@@ -53,6 +53,14 @@ def by_column(given: Any, names: Sequence[str], argument: str) -> dict[str | Non
         for name in [None] if choice is None else named(choice, names, argument):
             lists[name] = cells
     return lists
+
+
+def has_mark_of_hole(levels: Any) -> bool:
+    """Whether one of the answers that `levels` gives would otherwise be read as missing."""
+    if isinstance(levels, str):
+        return any(read_cell(level).kind == "missing" for level in levels.split(","))
+    parts = levels.values() if isinstance(levels, Mapping) else levels
+    return isinstance(parts, Collection) and any(map(has_mark_of_hole, parts))
 
 
 def _answers_listed(levels: list[Any]) -> str:
@@ -145,6 +153,11 @@ def interpret_column(
     if codes and not column.labels:
         meant = [value for value, label in column.meanings.items() if folded(label) in words]
         blanked += _blank(column, _equals(column.values, meant + numbers * bool(column.answer)))
+    if count := column.errors[UNCALCULATED]:
+        column.fault = (
+            f"Column {shown(column.name)} has {counted(count, 'formula')} with no stored value, as "
+            "in a file that a script wrote. Open it in a spreadsheet program and save it again"
+        )
     return blanked
 
 

@@ -33,6 +33,7 @@ MISSING_MARKS = (
 )
 # A spreadsheet's error, in any language.
 ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/.]*[!?]|#N[/.]?[ABDV]|#Н/Д|Err:\d{3}|#{3,}", re.IGNORECASE)
+UNCALCULATED = "#FORMULA?"  # stands for a formula whose value the file does not hold
 _FOLDED_MARKS = {mark.casefold() for mark in MISSING_MARKS} - {"none"}
 _WORDS = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 _SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")

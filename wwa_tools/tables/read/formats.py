@@ -3,14 +3,15 @@
 import re
 import shutil
 import tempfile
+from collections.abc import Container, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from wwa.errors import InputError
 from wwa_tools.tables.read.frames import read_data
-from wwa_tools.tables.table import Table, Wanted, shown
+from wwa_tools.tables.table import Kind, Table, Wanted, shown
 
 # The name of each format, and how its files begin.
 _READ = {
@@ -29,6 +30,13 @@ _READSTAT = {
     "SAS transport": "read_xport",
     "SAS": "read_sas7bdat",
 }
+# The formats of SPSS and SAS for dates and times, of which pyreadstat converts only some.
+_TIME_FORMAT = re.compile(
+    r"(\w*(DAT[EX]|TIME|MONYY|DDMM|MMDD|MMYY|YYM|YYQ|YYWEEK|8601)\w*|MOYR|QYR|WKYR|YMDHMS|WKDAY"
+    r"|DOWNAME|MONNAME|MONTH|WEEK[A-Z]*|JUL(IAN|DAY)|QTRR?|DAY|YEAR|HOUR|HHMM|MMSS|TOD"
+    r"|DT(YEAR|WKDATX)|NLTIM\w*|EURDF\w*)[\d.]*",
+    re.IGNORECASE,
+)
 _PASS_ON = "Read it with {}, and pass the table or save it as CSV"
 _TEXT = rb"(\xef\xbb\xbf)?\s*"
 _NAMED = {
@@ -53,6 +61,14 @@ _NAMED = {
 }
 
 
+class Metadata(NamedTuple):
+    """What a file says about its columns."""
+
+    labels: Mapping[str, Mapping[Any, str]] = {}  # of their values
+    formats: Mapping[str, str] = {}
+    nominal: Container[str] = ()
+
+
 def format_of(stream: IO[bytes], source: str) -> str | None:
     """The format, if a library reads it. One that is known but is not read is refused."""
     start = stream.read(512)
@@ -68,7 +84,7 @@ def format_of(stream: IO[bytes], source: str) -> str | None:
 def read_format(stream: IO[bytes], form: str, table: Table, wanted: Wanted) -> None:
     """Fill the empty `table` from a file of this format."""
     try:
-        data, meanings, nominal = _load(stream, form)
+        data, about = _load(stream, form)
     except ImportError:
         library = "pyreadstat" if form in _READSTAT else "pyarrow"
         extra = "the extra 'spss'" if form in _READSTAT else library
@@ -84,18 +100,18 @@ def read_format(stream: IO[bytes], form: str, table: Table, wanted: Wanted) -> N
     table.line_word = "case"
     read_data(data, wanted, table)
     for name, column in table.columns.items():
-        column.meanings = {
-            k: v for k, v in meanings.get(name, {}).items() if not isinstance(k, str)
-        }
-        if name in nominal and column.meanings and data[name].nunique() > 2:
+        labels = about.labels.get(name, {})
+        column.meanings = {float(k): v for k, v in labels.items() if not isinstance(k, str)}
+        if column.kind is Kind.NUMBERS and _TIME_FORMAT.fullmatch(about.formats.get(name) or ""):
+            column.kind = Kind.DATES
+        if name in about.nominal and column.meanings and data[name].nunique() > 2:
             column.doubt = (
                 f"{table.source} marks {shown(name)} as nominal, and its codes were used as "
                 "numbers. If they have no order, leave it out with exclude= (--exclude)."
             )
 
 
-def _load(stream: IO[bytes], form: str) -> tuple[Any, dict[str, dict[Any, str]], set[str]]:
-    """The data, the labels of each column's values, and the columns that are marked nominal."""
+def _load(stream: IO[bytes], form: str) -> tuple[Any, Metadata]:
     import pandas as pd
 
     if form in _READSTAT:
@@ -104,17 +120,15 @@ def _load(stream: IO[bytes], form: str) -> tuple[Any, dict[str, dict[Any, str]],
         with tempfile.TemporaryDirectory() as folder:
             with (path := Path(folder) / "table").open("wb") as copy:
                 shutil.copyfileobj(stream, copy)
-            frame, about = getattr(pyreadstat, _READSTAT[form])(str(path))
-        nominal = {name for name, scale in about.variable_measure.items() if scale == "nominal"}
-        return frame, about.variable_value_labels, nominal
+            frame, meta = getattr(pyreadstat, _READSTAT[form])(str(path))
+        nominal = {name for name, scale in meta.variable_measure.items() if scale == "nominal"}
+        return frame, Metadata(meta.variable_value_labels, meta.original_variable_types, nominal)
     if form == "Stata":
-        frame = pd.read_stata(stream, convert_categoricals=False)
-        stream.seek(0)
-        try:
-            labelled = pd.read_stata(stream).select_dtypes("category")
-        except ValueError:  # two values share a label
-            return frame, {}, set()
-        pairs = {name: zip(frame[name], labelled[name], strict=True) for name in labelled}
-        return frame, {n: {k: v for k, v in pairs[n] if isinstance(v, str)} for n in pairs}, set()
+        with pd.read_stata(stream, convert_categoricals=False, iterator=True) as reader:
+            frame, sets = reader.read(), reader.value_labels()
+            # pandas tells which set a column uses only by making categories, and fails at that if
+            # two values share a label.
+            used = zip(frame.columns, reader._lbllist, strict=True)
+        return frame, Metadata({name: sets[key] for name, key in used if key in sets})
     read = {"Parquet": pd.read_parquet, "Feather": pd.read_feather, "NumPy": np.load}[form]
-    return read(stream), {}, set()
+    return read(stream), Metadata()

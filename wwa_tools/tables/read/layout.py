@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from wwa.errors import InputError
 from wwa_tools.tables.read import headers
 from wwa_tools.tables.read.cells import is_blank, read_cell
@@ -14,6 +16,8 @@ from wwa_tools.text import counted
 
 HEAD_ROWS = 200  # the layout is judged on this many rows,
 HEAD_COLUMNS = 300  # and on this many cells of each
+_FEWEST_BELOW = 5  # the rows that can show a row of numbers above them to be a header:
+_FAR, _MOST_FAR = 10, 0.75  # by being this many times smaller, in this share of the columns
 
 
 class Shape(NamedTuple):
@@ -71,6 +75,28 @@ def _looks_like(cells: list[Any], shape: Shape) -> str:
     return "numbers" if numbers else "nothing"
 
 
+def _heads_columns(cells: list[Any], below: list[Row], shape: Shape) -> bool:
+    """Whether distinct numbers stand beside an empty corner, or lie far from all that follows."""
+    rows = [row for _, row in below if len(row) == shape.length]
+    if len(rows) < _FEWEST_BELOW:
+        return False
+    cells = [""] * (shape.length - len(cells)) + cells  # R gives the corner no cell
+    numeric = [j for j in shape.numeric if not is_blank(cells[j])]
+    values = [read_cell(cells[j]).value for j in numeric]
+    if len(set(values)) < max(len(shape.numeric) - 1, 2):
+        return False
+    labels = [read_cell(row[0]) for row in rows]
+    counted_up = all(b.value == a.value + 1 for a, b in pairwise(labels))
+    names_rows = counted_up or all(label.kind in ("text", "date") for label in labels)
+    if is_blank(cells[0]) and names_rows and len({row[0] for row in rows}) == len(rows):
+        return True
+    far = 0
+    for j, value in zip(numeric, values, strict=True):
+        sizes = np.abs([read_cell(row[j]).value for row in rows])
+        far += value.is_integer() and value > _FAR * np.fmax.reduce(sizes)
+    return far > _MOST_FAR * len(numeric)
+
+
 def _numbers_are_names(cells: list[Any], shape: Shape) -> bool:
     """Whether a first row of numbers is a header, such as 0, 1, 2 or 2019, 2020, 2021."""
     first, *rest = (cells[j] for j in shape.numeric if j < len(cells))
@@ -98,7 +124,10 @@ def find_header(head: list[Row], shape: Shape, table: Table) -> tuple[Row | None
         # Of rows with equally many words the first is the header, unless a gap sets it apart.
         gaps = [head[i][0] - i for i in range(len(head))]
         found = max(fitting, key=lambda i: (_words(head[i][1]), gaps[i], -i))
-    elif data < len(head) and _numbers_are_names(head[data][1], shape):
+    elif data < len(head) and (
+        _numbers_are_names(head[data][1], shape)
+        or _heads_columns(head[data][1], head[data + 1 :], shape)
+    ):
         found = data
         table.header_doubt = (
             f"The numbers in {table.line_word} {head[found][0]} were read as the columns' names. "

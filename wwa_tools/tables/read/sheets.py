@@ -9,7 +9,7 @@ from typing import IO, Any
 from xml.etree import ElementTree
 
 from wwa.errors import InputError
-from wwa_tools.tables.read.cells import is_blank, read_cell
+from wwa_tools.tables.read.cells import UNCALCULATED, is_blank, read_cell
 from wwa_tools.tables.read.layout import HEAD_COLUMNS, HEAD_ROWS
 from wwa_tools.tables.read.lines import Row
 from wwa_tools.tables.table import folded
@@ -18,6 +18,11 @@ from wwa_tools.text import MANY, listed
 _MOST_CELLS = 50_000_000
 _ERROR_CELL = re.compile(
     rb'<(?:\w+:)?c( [^>]*\bt="e"[^>]*)(?<!/)>.*?<(?:\w+:)?v>([^<]*)<', re.DOTALL
+)
+# A formula without a value. One that gives an empty text has the type "str".
+_BARE_FORMULA = re.compile(
+    rb'<(?:\w+:)?c( (?![^>]*\bt="str")[^>]*)>\s*<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*'
+    rb"(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></(?:\w+:)?v>)?\s*</(?:\w+:)?c>"
 )
 _PLACE = re.compile(rb'\br="([A-Z]+)(\d+)"')
 _FAR_CELL = re.compile(rb'c r="(?=[A-Z]{3}|[A-Z]+\d{6})([A-Z]+)(\d+)"[^>/]*>')
@@ -43,10 +48,7 @@ def read_sheets(stream: IO[bytes], source: str, sheet: Any = None) -> dict[str, 
             errors = _error_cells(stream, name)
             content = book.get_sheet_by_name(name)
             if content.start is not None:
-                (top, left), rows = content.start, content.to_python()
-                for (i, j), text in errors.items():
-                    rows[i - top][j - left] = text
-                sheets[name] = list(enumerate(rows, top + 1))
+                sheets[name] = _with_cells(content.to_python(), content.start, errors)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic of the reader is not an Exception
@@ -58,6 +60,22 @@ def read_sheets(stream: IO[bytes], source: str, sheet: Any = None) -> dict[str, 
         which = "" if sheet is None else f"Sheet {sheet!r} of "
         raise InputError(f"{which}{source} is empty. It should hold a table.")
     return sheets
+
+
+def _with_cells(
+    rows: list[list[Any]], start: tuple[int, int], cells: dict[tuple[int, int], str]
+) -> list[Row]:
+    """The rows that begin at `start`, with these `cells` put in, also below or to their right."""
+    top, left = start
+    cells = {(i - top, j - left): text for (i, j), text in cells.items() if i >= top and j >= left}
+    height = max((i + 1 for i, _ in cells), default=0)
+    width = max([len(rows[0]), *(j + 1 for _, j in cells)])
+    rows += [[] for _ in range(height - len(rows))]
+    for row in rows:
+        row += [""] * (width - len(row))
+    for (i, j), text in cells.items():
+        rows[i][j] = text
+    return list(enumerate(rows, top + 1))
 
 
 def _named(sheet: Any, names: list[str], source: str) -> str:
@@ -73,7 +91,7 @@ def _named(sheet: Any, names: list[str], source: str) -> str:
 
 
 def _error_cells(stream: IO[bytes], name: str) -> dict[tuple[int, int], str]:
-    """Cells of an xlsx sheet such as #DIV/0!, which calamine gives as empty."""
+    """Cells of an xlsx sheet that calamine gives as empty: #DIV/0!, or a bare formula."""
     if not zipfile.is_zipfile(stream):
         return {}
     with zipfile.ZipFile(stream) as archive:
@@ -93,6 +111,8 @@ def _error_cells(stream: IO[bytes], name: str) -> dict[tuple[int, int], str]:
     if 0 < len(far) < 1000 and max(far)[0] * max(row for _, row, _ in far) > _MOST_CELLS:
         raise ValueError(f"sheet {name!r} has a stray cell as far out as {max(far)[2].decode()}")
     cells = _ERROR_CELL.findall(xml) if b't="e"' in xml else []
+    if re.search(rb"<(\w+:)?f\b", xml):
+        cells += [(found, UNCALCULATED.encode()) for found in _BARE_FORMULA.findall(xml)]
     return {
         (int(place[2]) - 1, _column(place[1]) - 1): html.unescape(text.decode())
         for attributes, text in cells

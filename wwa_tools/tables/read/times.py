@@ -13,6 +13,7 @@ GAP = 1.5
 _ALIKE = 1.2  # the ratio within which steps count towards the same usual one
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b,?(.*)")
 _YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
+_QUARTER = re.compile(r"(\d{4}\W?)?[Qq](?P<number>[1-4])(\W\d{4})?")
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _WORDS_JUDGED = 20
 _CENTURY_ENDS = 69  # as in POSIX, the year 68 is 2068 and 69 is 1969
@@ -68,11 +69,19 @@ def _year_first(word: str, day_first: bool) -> str:
     return f"{year}-{month:0>2}-{day:0>2}{rest}" if int(month) <= 12 else ""
 
 
+def _as_date(word: str) -> str:
+    """A time of day as one of the first day, and a quarter as its first month."""
+    quarter, year = _QUARTER.fullmatch(word), _YEAR.search(word)
+    if quarter and year:
+        return f"{year[0]}-{3 * int(quarter['number']) - 2:02}"
+    return f"1970-01-01 {word}" if _CLOCK.match(word) else word
+
+
 def _parsed(words: list[str]) -> np.ndarray:
     """The days of each word, and a last NaN for the rows without one."""
     import pandas as pd
 
-    texts = [f"1970-01-01 {word}" if _CLOCK.match(word) else word for word in words]
+    texts = [_as_date(word) for word in words]
     texts = [text if _YEAR.search(text) or read_cell(text).kind == "date" else "" for text in texts]
     return in_days(pd.to_datetime([*texts, ""], format="mixed", errors="coerce", utc=True))
 

@@ -24,6 +24,18 @@ class Analysed(NamedTuple):
     series: np.ndarray  # with lags or time, a number that the rows of an unbroken run share
     roles: dict[str, list[str]]  # the columns that each argument names
 
+    def numbers(self, name: str) -> np.ndarray:
+        """Any column's numbers in these rows, whether or not it is a node."""
+        column = self.table.columns[name]
+        if len(column.values):
+            return column.values[self.kept]
+        return self.values[:, self.names.index(name)]
+
+    def words(self, name: str) -> np.ndarray | None:
+        """The `codes` of any column's words in these rows."""
+        codes = self.table.columns[name].codes
+        return None if codes is None else codes[self.kept]
+
     def columns(self) -> Iterator[tuple[str, np.ndarray]]:
         """Each name, with the values that are not missing."""
         for name, column in zip(self.names, self.values.T, strict=True):

@@ -7,9 +7,12 @@ import numpy as np
 
 from wwa_tools.tables.read import summaries
 from wwa_tools.tables.screening.analysed import SAMPLE, Analysed, column_means
+from wwa_tools.tables.screening.clocks import unnamed_subject, unnamed_time
 from wwa_tools.tables.screening.codes import code_warnings
+from wwa_tools.tables.screening.covariates import site_codes
 from wwa_tools.tables.screening.dependence import LOG_RATIOS
 from wwa_tools.tables.screening.orientation import sign_of_variables_in_rows
+from wwa_tools.tables.screening.serial import serial_dependence
 from wwa_tools.tables.table import Kind, option, shown
 from wwa_tools.text import MANY, counted, listed
 
@@ -68,11 +71,14 @@ def few_values(data: Analysed) -> Iterator[str]:
         if len(np.unique(x[:1000])) <= (few := min(_FEW_VALUES, len(x) / 4))
         and len(np.unique(x)) <= few
     ]
+    cure = 'transform="copula" (--transform copula) is made for them'
+    if data.options.lags:
+        cure = "the copula, which is made for them, takes no lags, so read weak edges with caution"
     if coarse:
         yield (
             f"At most {_FEW_VALUES} distinct values in {counted(len(coarse), 'column')}: "
             f"{listed(coarse, 5)}. A Gaussian model can show false edges between such columns; "
-            'transform="copula" (--transform copula) is made for them.'
+            f"{cure}."
         )
 
 
@@ -141,47 +147,6 @@ def constant_sum(data: Analysed) -> Iterator[str]:
         )
 
 
-def serial_dependence(data: Analysed) -> Iterator[str]:
-    """Time series, in which rows two apart differ more than neighbours do. Sorted rows do not."""
-    x = data.values[:SAMPLE]
-    if data.options.lags or len(x) < 20:
-        return
-    x = x / np.fmax.reduce(abs(x), axis=0)
-    who = np.zeros(len(x)) if data.subjects is None else data.subjects[:SAMPLE]
-    one, two = (abs(x[k:] - x[:-k])[who[k:] == who[:-k]] for k in (1, 2))
-    lag_one = 1 - column_means(one**2) / 2 / column_means((x - column_means(x)) ** 2)
-    # For an autoregression this is the autocorrelation too, but a slow drift does not raise it.
-    growth = (
-        np.minimum(
-            column_means(two**2) / column_means(one**2),
-            (column_means(two) / column_means(one)) ** 2,
-        )
-        - 1
-    )
-    keys, sums = _sort_keys(x), np.nansum(data.values[:SAMPLE], axis=1, keepdims=True)
-    errors = 7 if keys.any() or _sort_keys(sums.round(9)).any() else 3
-    serial = (lag_one > 0.5) & (growth > max(0.25, errors / np.sqrt(len(x)))) & ~keys
-    if serial.sum() >= max(2, x.shape[1] / 4):
-        yield (
-            f"Rows depend on the rows before them, in {counted(serial.sum(), 'column')} such as "
-            f"{listed([data.names[j] for j in np.flatnonzero(serial)[:3]], MANY)} (median lag-1 "
-            f"autocorrelation {np.median(lag_one[serial]):.2f}), and that makes false edges. For "
-            "a time series use lags=1 (--lags 1), or analyse the differences between rows."
-        )
-
-
-def _sort_keys(x: np.ndarray) -> np.ndarray:
-    """The columns by which the rows are sorted. Many that only rise are a trend instead."""
-    steps, keys = np.nan_to_num(np.diff(x, axis=0)), np.zeros(x.shape[1], bool)
-    while len(steps) >= 10:
-        found = ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)) & ~keys
-        if not found.any() or (found.sum() > 2 and steps[:, found].all(axis=0).sum() > 2):
-            break
-        keys |= found
-        steps = steps[~steps[:, found].any(axis=1)]
-    return keys
-
-
 def identifiers(data: Analysed) -> Iterator[str]:
     """Columns that number the rows, whatever they are called."""
     x = data.values[:SAMPLE]
@@ -239,6 +204,9 @@ CHECKS: list[Callable[[Analysed], Iterator[str]]] = [
     identifiers,
     numeric_row_names,
     constant_sum,
+    site_codes,
+    unnamed_subject,
+    unnamed_time,
     serial_dependence,
 ]
 

@@ -40,8 +40,10 @@ class Command(Caller):
     def plan(self, tables: Tables, options: Options, checkpoint: Checkpoint | None) -> Plan:
         if self.folder.overwrite:
             plan = self.folder.take_over(Plan(tables, options, Choices({})), checkpoint)
+            self.folder.follow(plan)
         else:
             plan = super().plan(tables, options, checkpoint)
+            self.folder.follow(plan)
             self.folder.claim(plan, checkpoint)
         self._further.follow(plan)
         return plan

@@ -31,15 +31,20 @@ class Folder:
         self._report = self.path / "report.html"
         self._pictures = pictures
         self._optional = [self.path / name for name in pictures.files]
-        self._files = (self._posterior, self._edges, self._report, *self._optional)
-        self.overwrite = overwrite
+        self._files: tuple[Path, ...] = (
+            self._posterior,
+            self._edges,
+            self._report,
+            *self._optional,
+        )
+        self.overwrite, self._stack = overwrite, ExitStack()
         self._keep: list[Path] = []
         self._needed: set[Path] = set()  # the run's inputs and its checkpoint
 
     @contextmanager
     def opened(self) -> Iterator[None]:
         """Make the folder and reserve its files. A new folder that stays empty is removed."""
-        with ExitStack() as stack:
+        with self._stack as stack:
             try:
                 for path in (*reversed(self.path.parents), self.path):
                     if not path.is_dir():
@@ -52,24 +57,29 @@ class Folder:
                 raise InputError(
                     f"Cannot make the folder {self.path}: {cause}. Choose another --out."
                 ) from error
-            try:
-                for file in self._files:
-                    stack.enter_context(reserved(file))
-            except InputError as error:
-                raise InputError(f"--out cannot be used. {error}") from error
+            self._reserve(self._files)
             yield
+
+    def _reserve(self, files: Iterable[Path]) -> None:
+        try:
+            for file in files:
+                self._stack.enter_context(reserved(file))
+        except InputError as error:
+            raise InputError(f"--out cannot be used. {error}") from error
+
+    def follow(self, plan: Plan) -> None:
+        """Take on the files that depend on the model."""
+        files = [self.path / name for name in self._pictures.multilevel_files()]
+        if plan.multilevel:
+            _refuse_clash(files, self._needed)
+            self._reserve(files)
+            self._optional += files
+            self._files += tuple(files)
 
     def protect(self, checkpoint: str | Path | None, inputs: Iterable[object]) -> None:
         """Refuse to write one file over another of the same run, even with --overwrite."""
         self._needed = {_real(path) for path in inputs if isinstance(path, str)}
-        seen = set(self._needed)
-        for file in (*self._files, *([] if checkpoint is None else [checkpoint])):
-            if _real(file) in seen:
-                raise InputError(
-                    f"{file} would be overwritten, but this run needs it for something else. "
-                    "Choose another --out or --checkpoint."
-                )
-            seen.add(_real(file))
+        _refuse_clash([*self._files, *([] if checkpoint is None else [checkpoint])], self._needed)
         if checkpoint is None:
             return
         path = _real(checkpoint)
@@ -173,6 +183,17 @@ class Folder:
                 "write. Delete what belongs to the earlier run.",
                 file=sys.stderr,
             )
+
+
+def _refuse_clash(files: Iterable[str | Path], needed: set[Path]) -> None:
+    seen = set(needed)
+    for file in files:
+        if _real(file) in seen:
+            raise InputError(
+                f"{file} would be overwritten, but this run needs it for something else. "
+                "Choose another --out or --checkpoint."
+            )
+        seen.add(_real(file))
 
 
 def _real(path: str | Path) -> Path:

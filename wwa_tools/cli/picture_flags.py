@@ -46,8 +46,13 @@ class Pictures:
             self.files.append("coefficients.csv")
         if forms and flags.layout is None:
             self.files.append("layout.csv")
-        self._flags = flags
+        self._flags, self._forms = flags, list(dict.fromkeys(forms))
         self._options: dict[str, Any] = {}
+
+    def multilevel_files(self) -> list[str]:
+        """Those that a multilevel fit adds. Whether --auto makes one depends on the table."""
+        effects = ["subjects.csv"] if "coefficients.csv" in self.files else []
+        return ["between.csv", *effects]
 
     def read(self, names: Sequence[str]) -> None:
         """Read and check the options, which should be done before sampling."""
@@ -67,6 +72,10 @@ class Pictures:
             result.write_report(path, **self._options)
         elif path.stem == "coefficients":
             write_table(result.coefficients(), path)
+        elif path.name == "between.csv":
+            write_table(result.between(), path)
+        elif path.name == "subjects.csv":
+            write_table(result._subjects_table(), path)
         elif path.suffix == ".csv":
             write_layout(result.layout(), path)
         else:

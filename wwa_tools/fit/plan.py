@@ -56,13 +56,13 @@ class Plan:
         prior = resolve_prior(self._edge_prior, len(names), **self.pairs)
         rate = _rate(model.rate, names)
 
-        multilevel = is_multilevel(tables.values(), options, choices)
+        self.multilevel = is_multilevel(tables.values(), options, choices)
         self.tables: Tables = {}
         targets: list[Target] = []
         for label, table in tables.items():
             with nullcontext() if label is None else naming(label):
                 self.tables[label], target = choose_models(
-                    table, rate, options, choices, multilevel
+                    table, rate, options, choices, self.multilevel
                 )
             targets.append(target)
         for label, table in self.tables.items():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wwa_tools.results import export, storage
 from wwa_tools.results.diagnostics.verdict import Verdict
-from wwa_tools.results.estimates import contrasts
+from wwa_tools.results.estimates import contrasts, people
 from wwa_tools.results.posterior import Posterior, slowest
 from wwa_tools.results.report import overview
 from wwa_tools.results.run import Compared
@@ -96,10 +96,19 @@ class Comparison:
         """
         return contrasts.strength(self._compared, level)
 
-    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
-        """Each group's ``Posterior.coefficients``, after a column group."""
-        tables = {label: group.coefficients(level) for label, group in self.groups.items()}
-        return pd.concat(tables, names=["group"]).reset_index("group").reset_index(drop=True)
+    def coefficients(self, level: float = 0.95, *, subject: Any = None) -> pd.DataFrame:
+        """Each group's ``Posterior.coefficients``, after a column group. With ``subject``, those of
+        the groups that have that subject."""
+        own = {k: g for k, g in self.groups.items() if people.has_subject(g._run, subject)}
+        groups = (own or self.groups).items()
+        return _stacked({label: g.coefficients(level, subject=subject) for label, g in groups})
+
+    def _subjects_table(self) -> pd.DataFrame:
+        return _stacked({label: group._subjects_table() for label, group in self.groups.items()})
+
+    def between(self, level: float = 0.95) -> pd.DataFrame:
+        """Each group's ``Posterior.between``, after a column group."""
+        return _stacked({label: group.between(level) for label, group in self.groups.items()})
 
     def layout(self) -> pd.DataFrame:
         """Where ``plot_networks`` puts the variables: a row for each, with columns x and y."""
@@ -158,3 +167,7 @@ class Comparison:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that ``wwa.load`` reads."""
         storage.save(self._compared, path)
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["group"]).reset_index("group").reset_index(drop=True)

@@ -14,8 +14,16 @@ from numpy.typing import NDArray
 from wwa_tools.results import export, storage
 from wwa_tools.results.diagnostics import misfit
 from wwa_tools.results.diagnostics.measures import Diagnostics, diagnose, exact_share
-from wwa_tools.results.diagnostics.verdict import Verdict, judge
-from wwa_tools.results.estimates import answers, coefficients, hidden, laws, prediction, structure
+from wwa_tools.results.diagnostics.verdict import Verdict, judge, unsettled_between
+from wwa_tools.results.estimates import (
+    answers,
+    coefficients,
+    hidden,
+    laws,
+    people,
+    prediction,
+    structure,
+)
 from wwa_tools.results.estimates.precisions import precisions
 from wwa_tools.results.pictures.nodes import read_groups
 from wwa_tools.results.report import overview, tables
@@ -182,6 +190,12 @@ class Posterior:
         table = answers.edge_table(self._run, np.arange(len(self._run.probability)), level)
         return table.assign(unsettled=self._verdict.unsettled)
 
+    def between(self, level: float = 0.95) -> pd.DataFrame:
+        """Like ``summary``, for the network of the subjects' long-run means in a multilevel fit."""
+        run = people.between(self._run)
+        table = answers.edge_table(run, np.arange(len(run.probability)), level)
+        return table.assign(unsettled=unsettled_between(self._run, self._verdict))
+
     def strength(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each variable.
 
@@ -246,15 +260,19 @@ class Posterior:
         """The mean of ``log_densities``, in which an empty row does not count. Higher is better."""
         return prediction.score(prediction.log_densities(self._run, rows, draws))
 
-    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+    def coefficients(self, level: float = 0.95, *, subject: Any = None) -> pd.DataFrame:
         """A row for each effect of a covariate or a lag on a variable, in original units.
 
         The columns are source, target, lag (0 for a covariate), estimate, lower and upper (its
         credible interval at ``level``), probability (that a lagged effect exists), mcse (the error
-        of that) and rhat. Under "rank" the unit is a normal score, and under "copula" the standard
-        deviation of a latent residual.
+        of that), rhat and spread (in a multilevel fit, the effect's standard deviation between
+        subjects). Under "rank" the unit is a normal score, and under "copula" the standard
+        deviation of a latent residual. ``subject`` names one whose own effects are wanted.
         """
-        return coefficients.table(self._run, level)
+        return coefficients.table(self._run, level, subject)
+
+    def _subjects_table(self) -> pd.DataFrame:
+        return coefficients.subjects_table(self._run)
 
     def loadings(self) -> pd.DataFrame:
         """Under ``factors``, the correlation of each variable (a row) with each factor (a column).

@@ -73,6 +73,15 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
     return Verdict(False, text, unsettled, needed, diagnostics)
 
 
+def unsettled_between(run: Run, verdict: Verdict) -> NDArray:
+    """Like `Verdict.unsettled`, for the network between subjects."""
+    assert run.between
+    if verdict.converged:
+        return np.zeros_like(verdict.unsettled)
+    untried = min(run.draws) < FEWEST_DRAWS or bool(run.stopped and run.stopped.in_warmup)
+    return (run.between.mcse > advice.error_limit(run)) | untried
+
+
 def rhat_limit(quantities: int, chains: int) -> float:
     """An R̂ that none of so many quantities is likely to exceed, if each has an ESS of 200.
 

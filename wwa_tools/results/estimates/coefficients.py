@@ -37,34 +37,52 @@ def table(run: Run, level: float = 0.95, subject: Any = None) -> pd.DataFrame:
             "This result has no coefficients. Fit with covariates= (--covariates) or lags (--lags)."
         )
     scale = run.table.scale
-    units = scale / np.tile(scale, design.lags)[:, None]
     if slopes:
         parts.append(_effects(run, slopes, terms(design.covariates), scale, level))
     if lagged:
+        units = scale / np.tile(scale, design.lags)[:, None]
         part = _effects(run, lagged, run.names * design.lags, units, level)
         part["lag"] = 1 + np.arange(len(part)) // len(run.names) ** 2
         part["probability"], part["mcse"] = inclusion(run)
         parts.append(part)
     found = pd.concat(parts, ignore_index=True)
-    units = np.append(np.tile(scale, len(terms(design.covariates))), units)
     spreads = people.spreads(run)
-    found["spread"] = np.nan if spreads is None else spreads.ravel() * units
-    return found if subject is None else _of_subject(run, found, subject, units, level)
+    found["spread"] = np.nan if spreads is None else spreads.ravel() * _units(run)
+    if subject is None:
+        return found
+    number, varies = people.subject_number(run, subject), found["spread"].notna()
+    if varies.any():
+        # A subject's own effect is never exactly 0, so it has no probability.
+        found.loc[varies, ["estimate", "lower", "upper"]] = _own(run, level)[number, varies]
+        found.loc[varies, ["probability", "mcse", "rhat"]] = np.nan
+    return found
 
 
-def _of_subject(
-    run: Run, common: pd.DataFrame, subject: Any, units: NDArray, level: float
-) -> pd.DataFrame:
-    """The table with one subject's effects in place of those that vary. Their intervals are normal,
-    and they have no probability, because a subject's own effect is never exactly 0."""
-    number, own = people.subject_number(run, subject), people.own_effects(run)
-    if own is not None:
-        mean, sd = (moment[number].ravel() * units for moment in own)
-        varies = common["spread"].notna()
-        lower, upper = mean + ndtri(answers.tails(level))[:, None] * sd
-        common.loc[varies, ["estimate", "lower", "upper"]] = np.c_[mean, lower, upper][varies]
-        common.loc[varies, ["probability", "mcse", "rhat"]] = np.nan
-    return common
+def subjects_table(run: Run, level: float = 0.95) -> pd.DataFrame:
+    """A row for each subject and each effect that varies between subjects."""
+    assert run.design
+    common, subjects = table(run, level), run.design.subjects
+    varies = np.flatnonzero(common["spread"].notna())
+    found = common.loc[np.tile(varies, len(subjects)), ["source", "target", "lag"]]
+    found.insert(0, "subject", np.repeat(np.array(subjects, object), len(varies)))
+    own = _own(run, level)[:, varies] if len(varies) else np.empty(0)
+    found[["estimate", "lower", "upper"]] = own.reshape(-1, 3)
+    return found.reset_index(drop=True)
+
+
+def _own(run: Run, level: float) -> NDArray:
+    """(subject, effect, 3): each subject's estimates, and the ends of their normal intervals."""
+    own = people.own_effects(run)
+    assert own is not None
+    mean, sd = (moment.reshape(len(moment), -1, 1) * _units(run)[:, None] for moment in own)
+    return mean + sd * np.append(0, ndtri(answers.tails(level)))
+
+
+def _units(run: Run) -> NDArray:
+    """What brings each row of `table` to original units."""
+    assert run.design and run.table
+    scale, slopes = run.table.scale, len(terms(run.design.covariates))
+    return np.outer(np.append(np.ones(slopes), np.tile(1 / scale, run.design.lags)), scale).ravel()
 
 
 def _effects(

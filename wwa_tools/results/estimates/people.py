@@ -21,6 +21,10 @@ def between(run: Run, wanted: str = "network between subjects") -> Run:
     return run.between
 
 
+def has_subject(run: Run, subject: Any) -> bool:
+    return bool(subject is not None and run.design and as_label(subject) in run.design.subjects)
+
+
 def subject_number(run: Run, subject: Any) -> int:
     """A subject's place among the fitted ones, from its label."""
     between(run, "effects of single subjects")

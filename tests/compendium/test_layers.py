@@ -19,7 +19,7 @@ LAYERS = [
     {"wwa.models", "wwa.shared_scan"},
     {"wwa_tools.__init__", "wwa_tools.control_groups", "wwa_tools.defaults", "wwa_tools.text"},
     {"wwa_tools.atomic", "wwa_tools.memory"},
-    {"wwa_tools.runner", "wwa_tools.tables"},
+    {"wwa_tools.runner", "wwa_tools.tables", "wwa_tools.differences"},
     {"wwa_tools.results", "wwa_tools.simulate"},
     {"wwa_tools.fit"},
     {"wwa.__init__"},  # which forwards the tools

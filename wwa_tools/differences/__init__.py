@@ -1,0 +1,10 @@
+"""Do the groups' networks differ? A test that shuffles the labels, and runs no chain.
+
+notebooks/derivations/15_groups derives it, and checks its level.
+"""
+
+from wwa_tools.differences.result import GroupTest
+from wwa_tools.differences.sample import Sample
+from wwa_tools.differences.shuffles import PERMUTATIONS, shuffle_test
+
+__all__ = ["PERMUTATIONS", "GroupTest", "Sample", "shuffle_test"]

@@ -51,9 +51,9 @@ def drawn_from_the_prior(state, lagged):
     scales = np.sqrt(weights)[:, None]
     rest = scales * Design(model.member, model.X, weights).residuals(np.c_[F / scales, E])
     scores, B = rest[:, :K_FACTORS], B[: len(model.B)]
-    truth = {"B": B, "count": 0 * B, "imputed": Y[HOLES], "tails/weights": weights}
+    truth = {"B": B, "imputed": Y[HOLES], "tails/weights": weights}
     truth |= {"factors/gram": scores.T @ scores, "factors/cross": scores.T @ rest[:, K_FACTORS:]}
-    model.restore(truth | {"factors/tau": tau})
+    model.restore(model.to_arrays() | truth | {"factors/tau": tau})
     return model
 
 

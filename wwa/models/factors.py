@@ -22,7 +22,7 @@ SCALE = 0.01
 class Factors(Model):
     """At most k factors: a part of `Rows`, or by itself the model of a fixed scatter matrix."""
 
-    saved = ("gram", "cross", "tau")  # FᵀF, FᵀR and τ
+    saved = ("gram", "cross", "tau", "loadings", "sd")  # FᵀF, FᵀR, τ, L, and a column's spread
 
     def __init__(self, k: int) -> None:
         self.k = k
@@ -33,7 +33,7 @@ class Factors(Model):
         values, vectors = np.linalg.eigh(data.scatter / np.outer(sd, sd))
         components = (vectors * np.sqrt(abs(values))).T[::-1][: self.k]
         self.gram, self.cross = data.n * np.eye(self.k), np.sqrt(data.n) * components * sd
-        self.tau = np.ones(self.k)
+        self.tau, self.loadings, self.sd = np.ones(self.k), np.zeros_like(self.cross), sd
 
     def update(self, state: State) -> Change:
         self.draw_loadings(state)

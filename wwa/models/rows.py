@@ -63,7 +63,7 @@ class Rows(Model):
         self.start_means(state)
         self.complete()
         if self.tails:
-            self.tails.weights = self.weights
+            self.tails.start(n)
         self.summarise()
         if self.factors:
             self.factors.start(Data(*self.scatter()), state)
@@ -83,6 +83,7 @@ class Rows(Model):
         self.design = Design(self.member, self.X)
         lags = self.sources.shape[1] - 1
         self.B, self.count = np.zeros((2, lags * state.p, state.p))
+        self.effects = self.design.coefficients(np.zeros((self.design.size, state.p)))
 
     def draw_means(self, K: ndarray, state: State) -> None:
         """Redraw them, for rows with the precision K."""
@@ -155,7 +156,15 @@ class Rows(Model):
             draws |= part.draw()
         return draws | hole_moments(self.imputed)
 
+    def to_arrays(self) -> dict[str, ndarray]:
+        """A chain that stops between two updates must still know its last draw."""
+        if self.every == 1:
+            return super().to_arrays()
+        return super().to_arrays() | {"intercepts": self.effects[0], "slopes": self.effects[1]}
+
     def restore(self, arrays: Mapping[str, ndarray]) -> None:
         super().restore(arrays)
+        if self.every > 1:
+            self.effects = arrays["intercepts"], arrays["slopes"]
         self.complete()
         self.summarise()

@@ -17,8 +17,11 @@ NU = np.geomspace(2.1, 1000, 64)
 class StudentTails(Unknowns):
     """Row t has the precision w_t K, where w_t ~ Gamma(ν/2, rate ν/2). A part of `Rows`."""
 
-    saved = ("weights",)
-    weights: ndarray
+    saved = ("nu", "weights")
+
+    def start(self, n: int) -> None:
+        """The n rows start as all but normal."""
+        self.nu, self.weights = NU[-1], np.ones(n)
 
     def draw_weights(self, E: ndarray, K: ndarray, rng: Generator) -> None:
         """Draw ν with the weights integrated out, and then the weights, given the residuals E."""

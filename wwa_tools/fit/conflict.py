@@ -35,6 +35,8 @@ def _scale(job: Job, target: Target, run: Run) -> list[str]:
         return []
     df, value = job.df + run.square(run.probability).sum(axis=1), rate * run.precision_diagonal
     units = target.data.scatter.diagonal() / target.data.n / rate
+    if run.settings.tails == "student" or run.settings.factors:  # the prior is on what they leave
+        units = np.linalg.inv(run.square(run.precision, run.precision_diagonal)).diagonal() / rate
     odd = (special.chdtrc(df, value) < RARE / p) | (units < 0.01) | (units > 100)
     if not odd.any():
         return []

@@ -128,6 +128,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.groups is not None and "by" not in self.reading.side:
             raise InputError("by= (--by) must name the column that says which group a row is in.")
+        if self.model.factors and self.run.init is None:
+            self.run.init = "empty"  # from a dense graph, a hub can long stand in for a factor
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any], groups: GroupOptions | None = None) -> Self:

@@ -30,6 +30,8 @@ def with_tails_and_factors(
         model = rows = _as_rows(table, model)
         rows.tails = StudentTails() if student else None
         rows.factors = Factors(factors) if factors else None
+    if type(model) is Factors or (type(model) is Rows and model.sources.shape[1] == 1):
+        model.every = _iterations_an_update(table, visits=student or table.missing_cells > 0)
     if student:
         assert table.cells is not None
         scatter, tied = _reweighted_scatter(table.cells[rows.sources[:, 0]], rows)
@@ -77,6 +79,14 @@ def _as_rows(table: Prepared, model: Model | None) -> Rows:
     n = table.rows
     member = np.zeros(n, int) if table.transform in CENTRED else None
     return Rows(member, np.empty((n, 0)), np.arange(n)[:, None])
+
+
+def _iterations_an_update(table: Prepared, visits: bool) -> int:
+    """With few columns or many rows an update costs several of the sampler's iterations, so give
+    the sampler as long. The costs are rough, and in units of an iteration's time for each p²."""
+    p = len(table.names)
+    update = 2000 + (table.rows * (p + 20) ** 2 / 1400 if visits else 0)
+    return int(np.clip(round(update / p**2), 1, 4))
 
 
 def _reweighted_scatter(cells: ndarray, rows: Rows) -> tuple[ndarray, ndarray]:

@@ -23,6 +23,7 @@ _MAYBE_IDENTIFIER = re.compile(
     r"subject|sample|participant|respondent|student|user|customer|serial) ?(id|num|number|names)"
 )
 _DATE = re.compile(r"(.* )?(date|datum|datetime|timestamp|dob)|date of .*")
+_MOST_COMMAS = 20  # in one name
 
 
 def position(item: Any, names: Sequence[str], where: str) -> int:
@@ -51,7 +52,7 @@ def named(choice: Any, names: Sequence[str], argument: str) -> list[str]:
         parts = item.split(",") if isinstance(item, str) else [item]
         while parts:
             # A name may itself contain commas, so the longest run that is a name goes first.
-            runs = range(min(len(parts), 20), 1, -1)
+            runs = range(min(len(parts), _MOST_COMMAS), 1, -1)
             length = next((k for k in runs if ",".join(parts[:k]).strip() in known), 1)
             part = ",".join(parts[:length]) if length > 1 else parts[0]
             if str(part).strip():

@@ -31,6 +31,9 @@ _NOTE = re.compile(
 )
 _DIAGONAL = re.compile(r"[-–—―_xX×]+")
 _MOST_EXTRAS = 12
+_MOST_TITLES = 8  # the rows among which the header is sought
+_LONGEST_LABEL = 12  # in cells, if spaces have split it
+_ROWS_OF_A_VARIABLE = 4  # at most: its entries, and their p-values, intervals and counts
 
 
 class Square(NamedTuple):
@@ -54,7 +57,9 @@ def _numbers(cells: Sequence[Any]) -> list[float]:
 def fill_square(rows: list[Row], table: Table) -> None:
     """Fill the empty `table` from rows that may be ragged, under a header that may be numbers."""
     rows = [(k, cells) for k, cells in rows if count_filled(cells) and not _is_note(cells)]
-    start = next((i for i in reversed(range(min(len(rows), 8))) if _is_header(rows, i)), -1)
+    start = next(
+        (i for i in reversed(range(min(len(rows), _MOST_TITLES))) if _is_header(rows, i)), -1
+    )
     while start < 0 and len(rows) > 1 and _is_title(rows[0][1], rows[-1][1]):
         del rows[0]
     header, body = rows[start][1] if start >= 0 else None, [row for _, row in rows[start + 1 :]]
@@ -111,7 +116,8 @@ def _is_header(rows: list[Row], index: int) -> bool:
 def _aligned(body: list[list[Any]]) -> list[list[Any]]:
     """Ragged rows with each label in one cell and, if they get shorter, ending in one column."""
     labelled = 2 * sum(any(map(_is_word, cells[:2])) for cells in body) > len(body)
-    ends = [max((j + 1 for j, c in enumerate(row[:12]) if _is_word(c)), default=1) for row in body]
+    starts = [row[:_LONGEST_LABEL] for row in body]
+    ends = [max((j + 1 for j, c in enumerate(row) if _is_word(c)), default=1) for row in starts]
     split = [
         (row[:end], row[end:]) if labelled else ([], row)
         for row, end in zip(body, ends, strict=True)
@@ -181,7 +187,10 @@ def find_square(table: Table) -> Square:
     labels, columns = _row_labels(table)
     size = f"{counted(table.rows, 'row')} and {counted(len(table.names), 'column')}"
     not_square = InputError(f"it has {size}, and should be square, at least 2 by 2")
-    if min(table.rows, len(columns)) < 1 or table.rows > 4 * len(columns) + _MOST_EXTRAS:
+    if (
+        min(table.rows, len(columns)) < 1
+        or table.rows > _ROWS_OF_A_VARIABLE * len(columns) + _MOST_EXTRAS
+    ):
         raise not_square
     values = np.array([column.values for column in columns]).T
     names, rows = [column.name for column in columns], list(range(table.rows))

@@ -28,12 +28,17 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-5  # relative error of an entry that is put down to how it was printed
 _CLAIM = "With n= (--n), the data must be a covariance or correlation matrix, but"
 _CURE = "For a table of observations, leave n out."
+_SPARE_COLUMNS = 20  # of labels, means and the like
+_MOSTLY_MIRRORED = 0.6  # the share of entries that equal their mirror image
+# The least reliability that is believed; and the same in a triangle that may lack its diagonal.
+_LEAST_RELIABILITY, _LEAST_IN_BARE_TRIANGLE = 0.4, 0.1
+_FINEST_PRINT, _COARSEST_PRINT = 1e-3, 0.01  # the last digit of a correlation in a journal
 
 
 def fill_matrix(rows: Iterable[Row], table: Table, load: Load | None = None) -> Table:
     """The table of a matrix: laid out like any other if that gives a square, else as in print."""
     head, rest = first_rows(rows, table.source)
-    check_size(max(len(cells) for _, cells in head), load or Load(), spare=20)
+    check_size(max(len(cells) for _, cells in head), load or Load(), spare=_SPARE_COLUMNS)
     held, plain = [*head, *rest], copy.deepcopy(table)
     try:
         fill_table(held, plain, every, summarised=False)
@@ -125,7 +130,8 @@ def _sign_of_matrix(square: Square) -> str | None:
         return None
     fractions = bool((one % 1).any())
     bounded = p >= 3 and fractions and abs(np.append(one, other)).max() <= 1
-    alike = np.count_nonzero((one == other) & (one != 0)) >= max(0.6 * np.count_nonzero(one), 2)
+    mirrored = np.count_nonzero((one == other) & (one != 0))
+    alike = mirrored >= max(_MOSTLY_MIRRORED * np.count_nonzero(one), 2)
     by_chance = triangle and not np.isnan(square.entries).any() and (p < 4 or not one.all())
     if by_chance and not (bounded or square.named_twice):
         return None
@@ -194,11 +200,14 @@ def _settle_diagonal(matrix: np.ndarray, triangle: bool, table: Table) -> None:
             "The diagonal has zeros, and was taken as 1. That is right for correlations, but "
             "wrong for partial correlations, distances or the weights of a network."
         )
-    elif set(abs(under)) <= bracketed or (len(given) < len(diagonal) and under.min() >= 0.4):
+    elif set(abs(under)) <= bracketed or (
+        len(given) < len(diagonal) and under.min() >= _LEAST_RELIABILITY
+    ):
         table.warnings.append("The diagonal was taken to hold reliabilities, and replaced by 1.")
     else:
-        printed = last_digit(given).min() >= 1e-3 and np.ptp(given) > 0
-        if printed and given.min() >= (0.4 if not triangle or table.has_header else 0.1):
+        printed = last_digit(given).min() >= _FINEST_PRINT and np.ptp(given) > 0
+        least = _LEAST_IN_BARE_TRIANGLE if triangle and not table.has_header else _LEAST_RELIABILITY
+        if printed and given.min() >= least:
             table.warnings.append(
                 f"The diagonal lies under 1, from {given.min():g} to {given.max():g}, and was read "
                 "as variances. If these are reliabilities, or if the diagonal was left out, every "
@@ -235,7 +244,7 @@ def checked_covariances(matrix: np.ndarray, names: list[str], table: Table) -> n
     reach = np.sqrt(len(matrix))
     if smallest >= -_ROUNDING * reach:
         return matrix + max(-smallest, 0) * variances
-    step = min(last_digit(matrix).min() / np.diag(matrix).min(), 0.01)
+    step = min(last_digit(matrix).min() / np.diag(matrix).min(), _COARSEST_PRINT)
     if smallest < -step * reach:
         raise InputError(
             f"The matrix is not positive semidefinite (as correlations, it has the eigenvalue "

@@ -29,6 +29,8 @@ _ANSWERS = [
     re.compile(rf"(?P<number>[+-]?\d+) (?![a-zß-ÿа-я]){_LABEL}"),
     re.compile(rf"{_LABEL} ?([(\[]|[-–=] )(?P<number>[+-]?\d+)[)\]]?"),
 ]
+_WORDS_OF_A_LEVEL = 10  # a column with more spellings for each level is free text
+_MOST_BRACKETED = 10  # more distinct numbers in brackets are amounts, and no categories
 
 
 def by_column(given: Any, names: Sequence[str], argument: str) -> dict[str | None, list[Any]]:
@@ -98,7 +100,7 @@ def interpret(
 
 def _fitting(column: Column, order: list[Any] | None) -> list[Any] | None:
     """The order that is given for all columns, if it has at least half of this one's words."""
-    if not order or len(column.words) > 10 * len(order) or column.kind in _ASIDE:
+    if not order or len(column.words) > _WORDS_OF_A_LEVEL * len(order) or column.kind in _ASIDE:
         return None
     known = set(map(folded, order))
     fits = np.array([folded(word) in known for word in column.words])
@@ -203,7 +205,7 @@ def _read_words(column: Column, table: Table, known: bool) -> None:
     bracketed = all(re.fullmatch(r"\W? ?\(.*\)", word.strip()) for word in words)
     bracketed = bracketed and np.array_equal(marked, worded)
     # Cells such as (3.2) and <0.5 count as numbers among measurements, but not among categories.
-    measured = (plain % 1 > 0).any() or (bracketed and (len(plain) or len(words) > 10))
+    measured = (plain % 1 > 0).any() or (bracketed and (len(plain) or len(words) > _MOST_BRACKETED))
     numbers = len(plain) + (np.count_nonzero(marked) if measured else 0)
     if not words:
         pass

@@ -58,6 +58,7 @@ _DATE = re.compile(
     r"([T ]\d\d?:\d\d.*)?|\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?",
     re.IGNORECASE,
 )
+_LONGEST_MARKED = 40  # characters of a number with its stars or brackets
 
 
 class Cell(NamedTuple):
@@ -108,7 +109,7 @@ def _read_text(cell: str) -> Cell:
 
 
 def _read_marked(text: str) -> Cell:
-    if len(text) < 40 and (marked := _MARKED.fullmatch(text)):
+    if len(text) < _LONGEST_MARKED and (marked := _MARKED.fullmatch(text)):
         negative = marked["bracketed"] or (marked["owed"] and marked["currency"] + marked["owed"])
         if number := _read_number(negative or marked["limit"] or marked["starred"]):
             return number._replace(kind="text", value=-number.value if negative else number.value)

@@ -28,6 +28,8 @@ _SIGN_IN_WORD = re.compile(r"[§¶¤¦¨¬¯¸¹³¼½¾‰†‡‚ƒˆ˜™©�
 _CODE_PAGES = [*_LATIN_PAGES, "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _SAMPLE = 1000  # characters of a line that count towards the choice of separator
 _WHOLE = 2_000_000  # characters that are split in full, to count the cells of each line
+_FIRST_BYTES, _WORD_BYTES = 4096, 10_000  # that show a text's width, and its language
+_MOST_CONTROLS = 0.01  # the share of control characters in a text
 
 
 def open_text(stream: IO[bytes], source: str) -> tuple[io.TextIOWrapper, bool]:
@@ -39,14 +41,14 @@ def open_text(stream: IO[bytes], source: str) -> tuple[io.TextIOWrapper, bool]:
 
 
 def _find_encoding(stream: IO[bytes], source: str) -> tuple[str, bool]:
-    start = stream.read(4096)
+    start = stream.read(_FIRST_BYTES)
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding, False
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le", False
-    if len(re.findall(rb"[\x00-\x08]", start)) > len(start) / 100 + 1:
+    if len(re.findall(rb"[\x00-\x08]", start)) > _MOST_CONTROLS * len(start) + 1:
         raise InputError(
             f"{source} is not a text file, nor a table in any known format. Save it as CSV or xlsx."
         )
@@ -67,7 +69,7 @@ def _guess_encoding(block: bytes) -> str:
     from charset_normalizer import from_bytes
 
     words = [word for word in re.split(rb'[\s,;"]+', block) if not word.isascii()]
-    sample = b" ".join(dict.fromkeys(words))[:10_000]
+    sample = b" ".join(dict.fromkeys(words))[:_WORD_BYTES]
     as_utf8 = sample.decode(errors="replace")
     if 2 * as_utf8.count("\ufffd") <= sum(not c.isascii() for c in as_utf8):
         return "utf-8-sig"  # with a few stray bytes

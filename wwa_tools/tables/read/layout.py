@@ -18,6 +18,9 @@ HEAD_ROWS = 200  # the layout is judged on this many rows,
 HEAD_COLUMNS = 300  # and on this many cells of each
 _FEWEST_BELOW = 5  # the rows that can show a row of numbers above them to be a header:
 _FAR, _MOST_FAR = 10, 0.75  # by being this many times smaller, in this share of the columns
+# So many numbers that count up are a header: above measurements, and above whole numbers.
+_SHORTEST_RUN, _SHORTEST_AMONG_RATINGS = 3, 5
+_MOSTLY_FRACTIONS = 0.8  # the share of cells, under which any rising whole numbers are a header
 
 
 class Shape(NamedTuple):
@@ -107,9 +110,11 @@ def _numbers_are_names(cells: list[Any], shape: Shape) -> bool:
         return False
     if steps == {1}:
         # Ratings count up by chance more often than measurements do, and seldom from zero.
-        shortest = 3 if shape.fractional else 5
+        shortest = _SHORTEST_RUN if shape.fractional else _SHORTEST_AMONG_RATINGS
         return labelled or len(values) >= shortest - (values[0] == 0)
-    return (labelled and not is_blank(first)) or (len(values) >= 3 and shape.fractional > 0.8)
+    if labelled and not is_blank(first):
+        return True
+    return len(values) >= _SHORTEST_RUN and shape.fractional > _MOSTLY_FRACTIONS
 
 
 def find_header(head: list[Row], shape: Shape, table: Table) -> tuple[Row | None, int]:

@@ -27,12 +27,15 @@ from wwa_tools.tables.table import Kind, Table, Wanted, distinct_names, shown
 from wwa_tools.text import counted
 
 _BLOCK_CELLS = 20_000
+_FEWEST_IN_BLOCK = 50  # rows
+_MOST_COMMENTS = 20  # for each row on which the layout is judged
+_SPARSE = 1 / 3  # the share of rows that an aside beside the table may fill
 
 
 def first_rows(rows: Iterable[Row], source: str | None) -> tuple[list[Row], Iterator[Row]]:
     """The rows on which the layout is judged, and the others. Blank ones are left out."""
     filled, head, count = _not_blank(rows), [], 0
-    for row in islice(filled, 20 * HEAD_ROWS):
+    for row in islice(filled, _MOST_COMMENTS * HEAD_ROWS):
         head.append(row)
         if (count := count + (not is_comment(row[1]))) == HEAD_ROWS:
             break
@@ -67,7 +70,7 @@ def fill_table(
     numbers = array("q")
 
     def add(rows: Iterator[Row]) -> None:
-        while block := list(islice(rows, max(_BLOCK_CELLS // len(given), 50))):
+        while block := list(islice(rows, max(_BLOCK_CELLS // len(given), _FEWEST_IN_BLOCK))):
             numbers.extend(number for number, _ in block)
             cells = list(zip(*(_fitted(row, len(given), table) for row in block), strict=True))
             for j, reader in readers.items():
@@ -116,7 +119,7 @@ def settle_unnamed(unnamed: set[str], readers: dict[int, ColumnReader], table: T
             continue
         leading = leading and nameless
         begun = begun or not leading
-        few = 0 < filled <= min(summaries.MOST_ROWS, table.rows / 3)
+        few = 0 < filled <= min(summaries.MOST_ROWS, _SPARSE * table.rows)
         if leading:
             column.kind = Kind.ROW_NAMES
         elif beyond + few + (nameless and table.has_header) >= 2:

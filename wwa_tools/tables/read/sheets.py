@@ -26,6 +26,9 @@ _BARE_FORMULA = re.compile(
 )
 _PLACE = re.compile(rb'\br="([A-Z]+)(\d+)"')
 _FAR_CELL = re.compile(rb'c r="(?=[A-Z]{3}|[A-Z]+\d{6})([A-Z]+)(\d+)"[^>/]*>')
+_MOST_STRAYS = 1000  # more cells far out are a large table
+_TITLE_ROWS = 5  # among which the header is sought
+_SHORT_SHEET, _LARGER = 10, 4  # rows; and the times more numbers that the sheet it accompanies has
 
 
 def is_workbook(stream: IO[bytes]) -> bool:
@@ -107,8 +110,9 @@ def _error_cells(stream: IO[bytes], name: str) -> dict[tuple[int, int], str]:
         except (KeyError, StopIteration, ElementTree.ParseError):
             return {}
     # The reader would ask for memory for the whole rectangle, and end the process without it.
-    far = [(_column(f[1]), int(f[2]), f[1] + f[2]) for f in islice(_FAR_CELL.finditer(xml), 1000)]
-    if 0 < len(far) < 1000 and max(far)[0] * max(row for _, row, _ in far) > _MOST_CELLS:
+    strays = islice(_FAR_CELL.finditer(xml), _MOST_STRAYS)
+    far = [(_column(f[1]), int(f[2]), f[1] + f[2]) for f in strays]
+    if 0 < len(far) < _MOST_STRAYS and max(far)[0] * max(row for _, row, _ in far) > _MOST_CELLS:
         raise ValueError(f"sheet {name!r} has a stray cell as far out as {max(far)[2].decode()}")
     cells = _ERROR_CELL.findall(xml) if b't="e"' in xml else []
     if re.search(rb"<(\w+:)?f\b", xml):
@@ -137,14 +141,14 @@ def data_sheet(sheets: dict[str, list[Row]], matrix: bool) -> str:
     long = {name: sum(count >= 2 for count in numbers[name]) for name in sheets}
     size = {name: sum(map(len, cells[name])) for name in sheets}
     largest = max(sheets, key=size.__getitem__)
-    header = max(cells[largest][:5], key=len)
+    header = max(cells[largest][:_TITLE_ROWS], key=len)
     names = {cell for cell in header if read_cell(cell).kind == "text"}
     for name in sheets:
         # A codebook, or a sheet of statistics, has a row for each of the other's columns.
         described = {cell for row in cells[name][1:] for cell in row[:2]} & names
         describes = len(described) >= max(len(names) / 2, 2) and 2 * len(described) >= long[name]
-        minor = long[name] < 10 or 2 * sum(numbers[name]) < size[name]
-        accompanies = describes or (minor and sum(numbers[largest]) >= 4 * sum(numbers[name]))
+        minor = long[name] < _SHORT_SHEET or 2 * sum(numbers[name]) < size[name]
+        accompanies = describes or (minor and sum(numbers[largest]) >= _LARGER * sum(numbers[name]))
         if long[name] >= 2 and (matrix or name == largest or not accompanies):
             return name
     return largest

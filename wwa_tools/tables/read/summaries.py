@@ -28,6 +28,15 @@ _POSSIBLE = re.compile(
     r"|kurt(osis)?|(cronbach.?s )?(alpha|α)|ω|cr|ave|icc)[.:]?",
     re.IGNORECASE,
 )
+_UNLIKELY = 0.01  # the chance of one sign: a row's match, a label that may be a summary's, a gap
+_UNEXPLAINED = 1e4  # by how much rows of unknown kind weaken the case for a block,
+_UNEXPLAINED_ROW = 1.5  # and what each costs it against other blocks, in rows that are explained
+_OPENING_ROWS = 4  # of a block, among which one must be explained
+# A match shows nothing if chance gives it so often, if so many cells equal it, or in so few rows.
+_LIKELY, _COMMON, _FEWEST_ROWS = 0.15, 1 / 8, 5
+_EXACT_TOTAL, _OUTLYING = 1e-3, 4  # the chance of a total, so many standard deviations out
+_RARE_EXTREME, _FINE_DIGITS = 0.3, 1 / 25  # that of a least value, with digits so fine in sd
+_MOST_GROUPS = 50
 
 
 def is_statistic(label: str) -> bool:
@@ -63,7 +72,7 @@ def count_last(
         np.array([bool(test(label)) for label in labels])
         for test in (_PLAIN.fullmatch, _USUAL.fullmatch, is_statistic)
     )
-    hints = np.where(plain | usual, _BEYOND_CHANCE / 10, np.where(known, 0.01, 1))
+    hints = np.where(plain | usual, _BEYOND_CHANCE / 10, np.where(known, _UNLIKELY, 1))
     known |= np.array(remarks or [False] * count)
     chosen = np.argsort(-np.isfinite(last).sum(axis=0), kind="stable")[:_MOST_COLUMNS]
     with np.errstate(all="ignore"):
@@ -74,19 +83,22 @@ def count_last(
             np.minimum(chances[cut, cut:], 1),
             (chances[cut] <= 1)[cut:] | known[cut:],
         )
-        shown = chance < 0.01
+        shown = chance < _UNLIKELY
         gap = apart is not None and bool(apart[cut])
-        luck = np.prod(np.where(shown | known[cut:], chance, 1) * hints[cut:]) * (
-            0.01 if gap else 1
-        )
+        luck = np.prod(np.where(shown | known[cut:], chance, 1) * hints[cut:])
+        luck *= _UNLIKELY if gap else 1
         if not explained.all():
             # Observations are never cut off on the word of one row, such as that of South Dakota.
             signs = np.count_nonzero(shown | plain[cut:]) + gap
             signs += plain[cut] and known[cut + 1]
             # Only exact numbers, or a blank row, show that a row of unknown kind opens the block.
             opened = explained[0] or gap or np.prod(chance[shown]) < _BEYOND_CHANCE**2
-            luck = luck * 1e4 if signs >= 2 and opened and explained[:4].any() else 1
-        score = (int(shown.sum()), explained.sum() - 1.5 * (~explained).sum() + 2 * gap)
+            believed = signs >= 2 and opened and explained[:_OPENING_ROWS].any()
+            luck = luck * _UNEXPLAINED if believed else 1
+        score = (
+            int(shown.sum()),
+            explained.sum() - _UNEXPLAINED_ROW * (~explained).sum() + 2 * gap,
+        )
         if luck < _BEYOND_CHANCE and score > best:
             best, found = score, count - cut
     return found
@@ -119,13 +131,13 @@ def _chances(above: list[np.ndarray], last: np.ndarray) -> np.ndarray:
                 [(abs(np.append(a, b) - v) <= w).sum() - 1 for a, b, v, w in cells]
             )
         luck = np.maximum(width / np.maximum(sd, abs(value - mean)), shares[row] / n)
-        luck[(luck > 0.15) | (shares[row] > n / 8) | (n < 5)] = 1
+        luck[(luck > _LIKELY) | (shares[row] > _COMMON * n) | (n < _FEWEST_ROWS)] = 1
         exact = np.isclose(value, total, rtol=1e-6, atol=0)
-        luck[exact & (luck < 1) & (abs(value - mean) > 4 * sd)] = 1e-3
+        luck[exact & (luck < 1) & (abs(value - mean) > _OUTLYING * sd)] = _EXACT_TOTAL
         if _MOMENTS <= which[cut, row] < statistics.shape[2]:
-            luck = np.where((shares[row] <= 1) & (width < sd / 25), 0.3, 1)
-        chance = np.prod(luck[hits[:, cut, row, which[cut, row]]]) * 100.0 ** misses[cut, row]
-        chances[cut, row] = chance if chance < 0.01 or not misses[cut, row] else np.inf
+            luck = np.where((shares[row] <= 1) & (width < _FINE_DIGITS * sd), _RARE_EXTREME, 1)
+        chance = np.prod(luck[hits[:, cut, row, which[cut, row]]]) / _UNLIKELY ** misses[cut, row]
+        chances[cut, row] = chance if chance < _UNLIKELY or not misses[cut, row] else np.inf
     return chances
 
 
@@ -167,7 +179,7 @@ def names_group(label: str) -> bool:
 
 def of_groups(values: np.ndarray, marked: list[int]) -> list[int]:
     """Those `marked` rows that summarise the rows between them and a neighbouring one."""
-    bounds, found = [-1, *marked[:50], *(marked[50:51] or [len(values)])], []
+    bounds, found = [-1, *marked, len(values)][: _MOST_GROUPS + 2], []
     for before, row, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
         groups = values[before + 1 : row], values[row + 1 : after]
         if any(count_last(list(group.T), values[[row]], ["n"]) for group in groups):

@@ -17,6 +17,23 @@ from wwa_tools.tables.table import Kind, option, shown
 from wwa_tools.text import MANY, counted, listed
 
 _FEW_VALUES = 10
+_ROWS_OF_A_VALUE = 4  # on average, for a column to count as coarse
+_FIRST_ROWS = 200  # that are enough for a first look
+_ROWS_OF_A_MEAN, _FAR_FROM_ZERO = 20, 2  # to judge a mean; and in standard deviations
+_MOST_PLACES = 8  # that a warning lists
+
+_FEWEST_SUMS, _ENOUGH_SUMS = 5, 12  # rows
+_NEAR_A_WHOLE = 0.05  # the relative distance of a row's sum from 1 or from 100
+# The spread of the sums, over that of independent columns: in enough rows, and in fewer.
+_STEADY_SUM, _VERY_STEADY_SUM = 0.25, 0.05
+
+_FEWEST_IDS, _ENOUGH_IDS = 10, 20
+_CROWDED = 8  # so many numbers for each unit of their usual gap would have ties, if measured
+_LONG_ID, _NARROW = 10_000, 0.1  # long numbers, whose range is this share of the least
+_UNEVEN_GAPS = 3  # the mean gap over the median one, in a skewed measurement
+_ABOVE_COUNTS = 100  # where a few even numbers start, to be taken for ids
+_WEAK_CORRELATION = 0.2
+_DISTINCT_NAMES = 0.75  # the share of row names that differ
 
 
 def holes(data: Analysed) -> Iterator[str]:
@@ -68,7 +85,7 @@ def few_values(data: Analysed) -> Iterator[str]:
     coarse = [
         name
         for name, x in data.columns()
-        if len(np.unique(x[:1000])) <= (few := min(_FEW_VALUES, len(x) / 4))
+        if len(np.unique(x[:_FIRST_ROWS])) <= (few := min(_FEW_VALUES, len(x) / _ROWS_OF_A_VALUE))
         and len(np.unique(x)) <= few
     ]
     cure = 'transform="copula" (--transform copula) is made for them'
@@ -95,8 +112,8 @@ def off_centre(data: Analysed) -> Iterator[str]:
     """A mean that is not zero, where it is taken to be."""
     if data.options.transform != "none" or data.options.regressed:
         return
-    scaled = ((name, x / abs(x).max()) for name, x in data.columns() if len(x) > 20)
-    if names := [name for name, x in scaled if abs(x.mean()) > 2 * x.std()]:
+    scaled = ((name, x / abs(x).max()) for name, x in data.columns() if len(x) > _ROWS_OF_A_MEAN)
+    if names := [name for name, x in scaled if abs(x.mean()) > _FAR_FROM_ZERO * x.std()]:
         yield (
             f'transform="none" (--transform none) assumes a mean of zero, which is far from true '
             f'of {listed(names, 5)}. "center" or "standardize" removes the mean.'
@@ -115,10 +132,11 @@ def summary_rows(data: Analysed) -> Iterator[str]:
         marked = [k for k, row in enumerate(data.kept) if summaries.names_group(labels[row])]
         rows = list(data.kept[summaries.of_groups(data.values, marked)])
     if rows:
-        places = ", ".join(table.place(row) for row in rows[:8])
+        places = ", ".join(table.place(row) for row in rows[:_MOST_PLACES])
+        more = ", ..." if len(rows) > _MOST_PLACES else ""
         yield (
             f"Analysed as observations, but equal to a sum, a mean or the like of other rows: "
-            f"{places}{', ...' if len(rows) > 8 else ''}. Delete any row that is a summary."
+            f"{places}{more}. Delete any row that is a summary."
         )
 
 
@@ -134,13 +152,14 @@ def variables_in_rows(data: Analysed) -> Iterator[str]:
 def constant_sum(data: Analysed) -> Iterator[str]:
     """Shares of a whole. Unlike collinearity, this shows in fewer rows than columns too."""
     rows = data.values[:SAMPLE][~np.isnan(data.values[:SAMPLE]).any(axis=1)]
-    if len(rows) < 5 or rows.shape[1] < 3 or rows.min() < 0:
+    if len(rows) < _FEWEST_SUMS or rows.shape[1] < 3 or rows.min() < 0:
         return
     sums, total = rows.sum(axis=1), np.median(rows.sum(axis=1))
-    slack = summaries.last_digit(rows[:200]).min(axis=0).sum() + 1e-6 * total
-    whole = any(np.allclose(sums, target, rtol=0.05) for target in (1, 100))
+    slack = summaries.last_digit(rows[:_FIRST_ROWS]).min(axis=0).sum() + 1e-6 * total
+    whole = any(np.allclose(sums, target, rtol=_NEAR_A_WHOLE) for target in (1, 100))
     spread = sums.std() / np.sqrt(rows.var(axis=0).sum())
-    if (whole or np.ptp(sums) <= slack) and spread < (0.25 if len(rows) >= 12 else 0.05):
+    steady = spread < (_STEADY_SUM if len(rows) >= _ENOUGH_SUMS else _VERY_STEADY_SUM)
+    if steady and (whole or np.ptp(sums) <= slack):
         yield (
             f"The rows sum to a constant, about {total:.3g}, which alone joins every column to "
             f"every other. {LOG_RATIOS}"
@@ -158,13 +177,17 @@ def identifiers(data: Analysed) -> Iterator[str]:
         run = max(int((x[:, j] != x[0, j]).argmax()), 1) if j == 0 else 1
         ids = x[::run, j]
         gaps = np.diff(np.sort(ids))
-        if len(ids) < 10 or not gaps.all() or (np.repeat(ids, run)[: len(x)] != x[:, j]).any():
+        if (
+            len(ids) < _FEWEST_IDS
+            or not gaps.all()
+            or (np.repeat(ids, run)[: len(x)] != x[:, j]).any()
+        ):
             continue
-        # Measurements that lay this close would have ties.
-        dense = len(ids) > 8 * np.median(gaps)
-        narrow = ids.min() >= 10_000 and np.ptp(ids) < ids.min() / 10
+        dense = len(ids) > _CROWDED * np.median(gaps)
+        narrow = ids.min() >= _LONG_ID and np.ptp(ids) < _NARROW * ids.min()
         leads = j == 0 and bool((np.diff(ids) > 0).all())
-        even = gaps.mean() < 3 * np.median(gaps) and (len(ids) >= 20 or ids.min() > 100)
+        even = gaps.mean() < _UNEVEN_GAPS * np.median(gaps)
+        even = even and (len(ids) >= _ENOUGH_IDS or ids.min() > _ABOVE_COUNTS)
         if (leads and (dense or narrow)) or ((dense or (leads and even)) and _unrelated(x, j)):
             found.append(data.names[j])
     if 0 < len(found) <= min(2, len(data.names) / 3):
@@ -177,7 +200,8 @@ def identifiers(data: Analysed) -> Iterator[str]:
 def _unrelated(x: np.ndarray, j: int) -> bool:
     z = np.nan_to_num((x - column_means(x)) / np.sqrt(column_means((x - column_means(x)) ** 2)))
     others = np.delete(z.T @ z[:, j], j) / len(x)
-    return bool(abs(others).max() < max(0.2, np.sqrt(2 * np.log(10 * len(others)) / len(x))))
+    by_chance = np.sqrt(2 * np.log(10 * len(others)) / len(x))  # passed at most one time in five
+    return bool(abs(others).max() < max(_WEAK_CORRELATION, by_chance))
 
 
 def numeric_row_names(data: Analysed) -> Iterator[str]:
@@ -185,7 +209,7 @@ def numeric_row_names(data: Analysed) -> Iterator[str]:
     for column in data.table.columns.values():
         x, unnamed = column.values[:SAMPLE], column.kind is Kind.ROW_NAMES
         aside = unnamed and not column.words and data.options.columns is None
-        if aside and np.isfinite(x).all() and len(np.unique(x)) < 0.75 * len(x):
+        if aside and np.isfinite(x).all() and len(np.unique(x)) < _DISTINCT_NAMES * len(x):
             yield (
                 f"Set aside {shown(column.name)}, a leading column without a name, as row names, "
                 "though its numbers repeat. If it is a variable, name it in the header."

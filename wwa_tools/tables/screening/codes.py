@@ -23,6 +23,15 @@ _NO_ANSWER = re.compile(
     r"|vet (ej|ikke)|nie wiem|не знаю|нет ответа|затрудняюсь|不知道|無回答|모름",
     re.IGNORECASE,
 )
+_MOST_CODES = 9  # at one end of a column
+_FEWEST_VALUES = 5  # that are no codes
+_FINEST_STEP = 0.1
+_APART, _FAR = 0.25, 2  # a gap that sets codes apart, and one that proves them, in the rest's range
+_MOST_UNANSWERED = 1 / 3  # the share of cells that have a code of one digit
+_TAIL = 0.75  # the chance that a distribution goes on for one more cell
+_PILE = 0.2  # how fast the chance falls that cells pile up just past the end of a scale
+_NEVER_MEASURED = -55  # a code from here down is one for certain, if it lies far out
+_MOST_COLUMNS = 20  # whose evidence is pooled
 
 
 def code_warnings(
@@ -58,7 +67,7 @@ def code_warnings(
     numbers = [f"{code:g}" for code in codes]
     given, flag = f"[{', '.join(numbers)}]", ",".join(numbers)
     if elsewhere:
-        chosen = ",".join(names) if len(names) <= 40 else "A,B"
+        chosen = ",".join(names) if len(names) <= MANY else "A,B"
         given, flag = f"{{{chosen!r}: {given}}}", shlex.quote(f"{chosen}={flag}")
     far = any(suspects[code][name][1] != code for code in codes for name in codes[code])
     yield (
@@ -87,14 +96,16 @@ def _beyond_the_rest(
     start = min(int(opposite.argmin()), len(values) - 1)
     values, counts = values[start:], counts[start:]
     first = len(values)
-    while first > max(len(values) - 9, 1) and _can_be_code(sign * values[first - 1], sign):
+    while first > max(len(values) - _MOST_CODES, 1) and _can_be_code(
+        sign * values[first - 1], sign
+    ):
         first -= 1
     for cut in range(first, len(values)):
         rest, codes = values[:cut], values[cut:]
         gap, width = codes[0] - rest[-1], np.ptp(rest)
-        step = max(np.diff(rest).min(), 0.1) if len(rest) > 1 else np.inf
+        step = max(np.diff(rest).min(), _FINEST_STEP) if len(rest) > 1 else np.inf
         only_negatives = sign < 0 and rest[-1] <= 0
-        if counts[:cut].sum() < 5:
+        if counts[:cut].sum() < _FEWEST_VALUES:
             continue
         if only_negatives:
             # A scale such as -2 to 2 may lack its zero, and answers may leave out its lower end.
@@ -102,26 +113,30 @@ def _beyond_the_rest(
             unbroken = step == 1 and codes[-1] <= 3 and -rest[0] >= 2 * codes[-1] + 2
             apart = not balanced and (gap > step or unbroken or codes[0] >= 9)
         elif codes[0] < 10 and sign > 0:
-            scale = step <= 1 and rest[0] <= 1 and counts[cut:].sum() < counts.sum() / 3
-            apart = scale and gap >= max(2, width / 4)
+            scale = (
+                step <= 1 and rest[0] <= 1 and counts[cut:].sum() < _MOST_UNANSWERED * counts.sum()
+            )
+            apart = scale and gap >= max(2, _APART * width)
         else:
-            apart = codes[0] >= 9 and gap > max(width / 4, step) and (sign > 0 or gap > width / 2)
+            apart = (
+                codes[0] >= 9 and gap > max(_APART * width, step) and (sign > 0 or gap > width / 2)
+            )
         if not apart:
             continue
-        far = only_negatives or gap > 2 * width
+        far = only_negatives or gap > _FAR * width
         for code, count in zip(sign * codes, counts[cut:], strict=True):
             # The gap is as likely as the code, and a tail does not end in a cliff.
-            chance = (step / gap) ** count * 0.75 ** counts[cut - 1]
+            chance = (step / gap) ** count * _TAIL ** counts[cut - 1]
             if gap <= step:
                 floor = counts[cut - 1] == counts.max()
                 chance = (
                     0.5 ** (count - 1)
                     if floor
-                    else np.exp(-0.2 * count * (count - 1) / counts[cut - 1])
+                    else np.exp(-_PILE * count * (count - 1) / counts[cut - 1])
                 )
             labelled = code in labels and (sign * rest[-1] in labels or abs(code) > 10 or code < 0)
             certain = (
-                far and (code in _PLAIN or code <= -55) and (code != -9 or codes[0] > 6)
+                far and (code in _PLAIN or code <= _NEVER_MEASURED) and (code != -9 or codes[0] > 6)
             ) or (labelled and gap > step)
             yield round(float(code), 4), 0 if certain else chance, sign * rest[-1]
         return
@@ -136,5 +151,5 @@ def _stands(
     tried = max(sum((end - edges[0]) * code > 0 for end in reach), len(where))
     return any(
         comb(tried, k + 1) * chance < _BEYOND_CHANCE
-        for k, chance in enumerate(np.cumprod(chances[:20]))
+        for k, chance in enumerate(np.cumprod(chances[:_MOST_COLUMNS]))
     )

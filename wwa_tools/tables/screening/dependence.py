@@ -14,6 +14,12 @@ _UNEXPLAINED = 1e-7  # share of a column's variance below which the others deter
 _MOST_ROUNDING = 0.01  # the greatest such share that is put down to rounding
 _ENOUGH_ROWS = 100_000
 LOG_RATIOS = "If they are shares of a whole, analyse their log-ratios to one of them."
+_ROWS_OF_DIGITS = 2000  # that show how a column is rounded
+_SPARE_ROWS, _SPARE_IF_ROUNDED = 5, 15  # beyond the columns; fewer fit any relation
+_LEADING_WEIGHT = 1.2  # relative to the last column's, from which another is the determined one
+_LEAST_WEIGHT = 1e-3
+_TERM_ERRORS, _RELATION_ERRORS = 4, 8  # the standard errors of a weight that counts
+_MOST_PAIRS = 20  # that a warning lists
 
 
 class Complete(NamedTuple):
@@ -34,7 +40,7 @@ def complete_rows(values: np.ndarray) -> Complete:
         return Complete(np.zeros((p, p)), count, np.ones(p), np.zeros(p))
     rows = np.take(values.T, complete, axis=1).T
     with np.errstate(all="ignore"):
-        sample = rows[:: 1 + count // 2000]
+        sample = rows[:: 1 + count // _ROWS_OF_DIGITS]
         sd, step = sample.std(axis=0), last_digit(sample).min(axis=0)
     return Complete(transforms.scatter_of(transforms.apply(rows, "standardize")), count, sd, step)
 
@@ -49,25 +55,25 @@ def dependence_warnings(
     scatter: np.ndarray, rows: int, names: Sequence[str], complete: Complete
 ) -> Iterator[str]:
     """Name the duplicates in `scatter`, which is of all `rows`, and then the collinear columns."""
-    same = np.triu(abs(correlation(scatter)) > 1 - _UNEXPLAINED / 2, 1) & (rows >= 5)
+    same = np.triu(abs(correlation(scatter)) > 1 - _UNEXPLAINED / 2, 1) & (rows >= _SPARE_ROWS)
     copies = np.flatnonzero(same.any(axis=0)).tolist()
     if copies:
         pairs = [
             f"{shown(names[j])} repeats {shown(names[int(same[:, j].argmax())])}" for j in copies
         ]
         yield (
-            f"Duplicate columns, up to their scale: {'; '.join(pairs[:20])}"
-            f"{'; ...' if len(pairs) > 20 else ''}. A copy hides the other edges of its original: "
-            f"use {option('exclude', [names[j] for j in copies])}."
+            f"Duplicate columns, up to their scale: {'; '.join(pairs[:_MOST_PAIRS])}"
+            f"{'; ...' if len(pairs) > _MOST_PAIRS else ''}. A copy hides the other edges of its "
+            f"original: use {option('exclude', [names[j] for j in copies])}."
         )
     others = np.setdiff1d(np.flatnonzero(np.diag(complete.scatter) > 0), copies)
     spare = complete.rows - len(others)
-    # With fewer rows than this, columns determine each other whatever the data.
-    if spare < 5:
+    if spare < _SPARE_ROWS:
         return
     sd, names = complete.sd[others], [names[j] for j in others]
     with np.errstate(all="ignore"):
-        rounding = np.nan_to_num((complete.step[others] / sd) ** 2 / 12, posinf=0) * (spare >= 15)
+        rounding = np.nan_to_num((complete.step[others] / sd) ** 2 / 12, posinf=0)
+    rounding *= spare >= _SPARE_IF_ROUNDED
     matrix = correlation(complete.scatter[np.ix_(others, others)])
     relations = list(_linear_relations(matrix, 0 * rounding, complete.rows, set()))
     if rounding.any():
@@ -106,16 +112,15 @@ def _linear_relations(
         unexplained = 1 - loadings @ loadings
         exact = unexplained < _UNEXPLAINED
         # Of a rounded relation the score is named, which has by far the largest weight.
-        k = j if exact or abs(relation).max() < 1.2 else int(abs(relation).argmax())
+        k = j if exact or abs(relation).max() < _LEADING_WEIGHT else int(abs(relation).argmax())
         k = j if k in named else k
         allowed = min(2 * relation**2 @ rounding[: j + 1], _MOST_ROUNDING * relation[k] ** 2)
         if exact or unexplained * rows / (rows - j) < allowed:
             errors = np.sqrt(max(unexplained, 0) / (rows - j) * (residuals[:, : j + 1] ** 2).sum(0))
-            weights = np.where(
-                abs(relation) > np.maximum(1e-3, 4 * errors), -relation / relation[k], 0
-            )
+            counts = abs(relation) > np.maximum(_LEAST_WEIGHT, _TERM_ERRORS * errors)
+            weights = np.where(counts, -relation / relation[k], 0)
             weights[k] = 0
-            if exact or (weights.any() and abs(relation[k]) > 8 * errors[k]):
+            if exact or (weights.any() and abs(relation[k]) > _RELATION_ERRORS * errors[k]):
                 named.add(k)
                 yield k, weights, exact
                 continue

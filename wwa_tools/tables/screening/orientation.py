@@ -17,13 +17,16 @@ _SAMPLE_NAME = re.compile(
     r"[ _.-]?\d+|tcga[-.].*|gtex[-.].*",
     re.IGNORECASE,
 )
+_ROWS_JUDGED, _COLUMNS_JUDGED, _LABELS_JUDGED = 1000, 100, 200
+_DISTINCT, _LONG = 0.9, 10_000  # the share of rows with a label of their own, up to so many
+_ALIKE = 0.95  # the median correlation between observations that are taken as columns
 
 
 def sign_of_variables_in_rows(table: Table, names: Sequence[str], values: np.ndarray) -> str | None:
     """Why the rows look like variables and the columns like observations, if they do."""
     label = label_column(table)
     words = table.row_labels or (label.words if label and label.kind is not Kind.DATES else [])
-    labels = words[:200] if len(set(words)) > 0.9 * min(table.rows, 10_000) else []
+    labels = words[:_LABELS_JUDGED] if len(set(words)) > _DISTINCT * min(table.rows, _LONG) else []
     if table.transposed or len(names) < 3 or _share(_FEATURE_NAME, names) > 0.5:
         return None
     if _share(_SAMPLE_NAME, names) > 0.5:
@@ -43,9 +46,10 @@ def sign_of_variables_in_rows(table: Table, names: Sequence[str], values: np.nda
         and not years
         and (numbered or len(names) > len(values))
     ):
-        block = values[:1000, :100][~np.isnan(values[:1000, :100]).any(axis=1)]
+        block = values[:_ROWS_JUDGED, :_COLUMNS_JUDGED]
+        block = block[~np.isnan(block).any(axis=1)]
         with np.errstate(all="ignore"):
-            if len(block) > 2 and np.median(np.corrcoef(block.T)) > 0.95:
+            if len(block) > 2 and np.median(np.corrcoef(block.T)) > _ALIKE:
                 return f"rows such as {listed(labels[:3])} differ far more than the columns do"
     return None
 

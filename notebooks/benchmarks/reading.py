@@ -1,7 +1,6 @@
 """CPU time and peak memory of the shortest fit to a long CSV file, nearly all of it reading.
 
 Run as `python notebooks/benchmarks/reading.py`, on Linux or macOS, with 500 MB of free disk space.
-With `--release DIR`, another checkout is measured too, and the ratios to it are added.
 """
 
 import argparse
@@ -16,6 +15,10 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+
+import wwa
+from lab import provenance
 
 COLUMNS = 50
 ROWS = (100_000, 1_000_000)
@@ -32,13 +35,8 @@ def write_table(path: Path, rows: int) -> None:
         file.writelines([block.getvalue()] * (rows // size))
 
 
-def fit(checkout: Path, small: Path, path: Path) -> dict[str, float]:
+def fit(small: Path, path: Path) -> dict[str, float]:
     """Fit `small`, so that all code is loaded, and then measure the fit of `path`."""
-    sys.path.insert(0, str(checkout))
-    import wwa
-
-    if not Path(wwa.__file__).is_relative_to(checkout):
-        raise SystemExit(f"{checkout} holds no package wwa.")
     warnings.simplefilter("ignore", wwa.ConvergenceWarning)
     warnings.simplefilter("ignore", wwa.DataWarning)
     wwa.fit(small, **SHORT)  # type: ignore[arg-type]
@@ -52,35 +50,25 @@ def fit(checkout: Path, small: Path, path: Path) -> dict[str, float]:
     }
 
 
-def measure(checkout: Path, small: Path, path: Path) -> dict[str, float]:
+def measure(small: Path, path: Path) -> dict[str, float]:
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-        return fresh.submit(fit, checkout.resolve(), small, path).result()
+        return fresh.submit(fit, small, path).result()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", type=Path, metavar="DIR", help="a checkout to compare with")
     parser.add_argument("--rows", type=int, nargs="+", help="other sizes, which are not recorded")
     flags = parser.parse_args()
-    here, results = Path(__file__).parents[2], []
+    results = []
     with tempfile.TemporaryDirectory() as folder:
         small, path = Path(folder) / "small.csv", Path(folder) / "table.csv"
         write_table(small, 200)
-        for checkout in filter(None, (here, flags.release)):
-            measure(checkout, small, small)  # so that compiling counts towards no peak
+        measure(small, small)  # so that compiling counts towards no peak
         for rows in flags.rows or ROWS:
             write_table(path, rows)
             result = {"rows": rows, "file_mb": path.stat().st_size / 1e6}
-            result |= measure(here, small, path)
-            if flags.release:
-                for name, value in measure(flags.release, small, path).items():
-                    result |= {f"release_{name}": value, f"{name}_ratio": result[name] / value}
+            result |= measure(small, path)
             results.append(result)
-
-    # Not at the top: each measured process must be the first to import its wwa.
-    import pandas as pd
-
-    from lab import provenance
 
     table = pd.DataFrame(results)
     if not flags.rows:

@@ -81,14 +81,15 @@ plt.show()
 # D_{jj} = \lambda_j \sigma_j^2,
 # $$
 #
-# where $\sigma_j^2$ is the variance of column $j$, and $\lambda_j$ is unknown. The $\sigma_j^2$
+# where $\sigma_j^2$ is the variance of column $j$, and $\lambda_j$ is unknown. (With covariates or
+# subjects it is the variance of the residuals, which are what $K$ describes.) The $\sigma_j^2$
 # carry the units, so $\lambda_j$ is a pure number. Give the $\lambda_j$ independent gamma priors
-# with shape 0.5 and rate 0.01, cut off below 0.1. (A gamma's rate is the factor in its exponent,
-# and is not $D$.) That is a vague law: its bulk runs from under 1 to over 100.
+# with shape 0.5 and rate 0.01, cut off below a floor of $10^{-5}$. (A gamma's rate is the factor in
+# its exponent, and is not $D$.) That is a vague law: its bulk runs from under 1 to over 100.
 #
 # The floor is there for collinear data. If a column is an exact sum of others and there are enough
 # rows, the evidence in (1.2) grows without bound as $D$ shrinks, and without a floor the posterior
-# would not be proper.
+# would not be proper. We shall see why it must be low.
 #
 # One thing is not strictly Bayesian here: $\sigma_j^2$ is taken from the data. It only sets the
 # unit in which a vague prior is stated, as standardising does. Everything below treats it as a
@@ -159,16 +160,19 @@ assert abs(scaled - unit - log_scale_factor(0 * G, df, diagonal)) > LIMIT * se
 # \end{aligned} \tag{13.3}
 # $$
 #
-# cut off below 0.1 as before. Without the prior's 0.5, 0.01 and floor, its mean would be
+# cut off at the floor as before. Without the prior's 0.5, 0.01 and floor, its mean would be
 # $(\delta + \deg j) / (\sigma_j^2 K_{jj})$, the value that puts $D_{jj} K_{jj}$ at the mean of
 # (13.1). So $D$ moves to meet $K$, and the degree need not. In the code, `v` holds the
 # $\sigma_j^2$.
 
 
 # %%
+FLOOR = 1e-5
+
+
 def redraw_rate(K, degree, v, rng):
     shape, rate = 0.5 + (df + degree) / 2, 0.01 + v * K.diagonal() / 2
-    above = special.gammaincc(shape, 0.1 * rate)
+    above = special.gammaincc(shape, FLOOR * rate)
     return special.gammainccinv(shape, above * rng.random(len(K))) / rate
 
 
@@ -186,13 +190,13 @@ def mean_by_quadrature(K_jj, degree, v):
             K_jj, df + degree, scale=1 / (x * v)
         )
 
-    grid = np.geomspace(0.1, 5000, 4000)
+    grid = np.geomspace(FLOOR, 5000, 4000)
     return integrate.simpson(grid * density(grid), x=grid) / integrate.simpson(
         density(grid), x=grid
     )
 
 
-K, degree, v = np.diag([0.01, 1.0, 60.0]), np.array([1, 2, 1]), np.array([2.0, 0.5, 3.0])
+K, degree, v = np.diag([0.01, 1.0, 6e5]), np.array([1, 2, 1]), np.array([2.0, 0.5, 3.0])
 expected = [mean_by_quadrature(*each) for each in zip(K.diagonal(), degree, v, strict=True)]
 assert average([redraw_rate(K, degree, v, rng) for _ in range(10_000)]).distance(expected) < LIMIT
 
@@ -256,7 +260,7 @@ plt.show()
 prior = stats.gamma(0.5, scale=100)
 nothing = wwa.fit(np.empty((0, 8)), draws=8000, seed=2, **options)
 shares = np.array([0.1, 0.5, 0.9])
-quantiles = prior.isf(prior.sf(0.1) * (1 - shares))
+quantiles = prior.isf(prior.sf(FLOOR) * (1 - shares))
 below = nothing.model_draws["rate"].reshape(-1, 8, 1) < quantiles
 assert chain_average(below.mean(axis=1)).distance(shares) < LIMIT
 assert chain_average(nothing.n_edges.ravel()).distance(14) < LIMIT
@@ -284,7 +288,7 @@ def package_draws(scatter, n, rng):
 
 ranks = {"the package": [], "without the degree": []}
 for _ in range(200):
-    true = prior.isf(prior.sf(0.1) * rng.random(3))
+    true = prior.isf(prior.sf(FLOOR) * rng.random(3))
     G = small.graph(3, [pair for pair in [(0, 1), (0, 2), (1, 2)] if rng.random() < 0.5])
     K = wwa.sample_gwishart(G, df, np.diag(true), seed=rng)[0]
     rows = rng.multivariate_normal(np.zeros(3), np.linalg.inv(K), 10)
@@ -312,7 +316,7 @@ axes[0].set_ylabel("replicates")
 plt.show()
 
 # %% [markdown]
-# ## The conflict is gone
+# ## The units no longer matter
 #
 # Back to the path of the opening. We fit it in seven sets of units, each with a seed of its own.
 # The dots should lie on the lines, which are the exact answer and know nothing of units.
@@ -337,6 +341,63 @@ ax.legend(title="edge", loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()
 
 # %% [markdown]
+# ## At the floor the conflict returns
+#
+# The data enter through $D^* = D + Y^\top Y$. So $\lambda_j$ adds to the sum of squares of column
+# $j$ and to no cross product, just as noise of measurement would. A noisy copy of node 1 no longer
+# separates nodes 0 and 2, and they need an edge. That is harmless while $\lambda_j$ is free, since
+# (13.3) keeps $D_{jj}$ at a few times the residual variance of *one* row. But the floor does not
+# shrink with the residuals.
+#
+# Here is the path again, on 200 rows, with ever tighter neighbours. We weigh the false edge
+# exactly, under our floor and under one of 0.1, which may look small enough. Dots are from chains.
+
+
+# %%
+def tight_path(gap):
+    """Rows whose neighbouring columns have the correlation 1 − gap."""
+    rows = np.random.default_rng(0).standard_normal((200, 3))
+    for j in (1, 2):
+        rows[:, j] = (1 - gap) * rows[:, j - 1] + np.sqrt(gap * (2 - gap)) * rows[:, j]
+    return rows
+
+
+gaps = np.logspace(-1, -8, 8)
+paths = [tight_path(gap) for gap in gaps]
+exact = {
+    floor: [learned.edge_probabilities(X.T @ X, len(X), floor=floor) for X in paths]
+    for floor in (0.1, FLOOR)
+}
+false = {floor: np.array([each.value[1] for each in exact[floor]]) for floor in exact}
+assert false[0.1][2:].min() > 0.95 and false[FLOOR][:5].max() < 0.5
+
+tight = [wwa.fit(X, draws=1500, seed=4, **options) for X in paths]
+found = [small.fitted_edges(fit) for fit in tight]
+assert all(
+    ours.distance(truth) < LIMIT for ours, truth in zip(found[:5], exact[FLOOR][:5], strict=True)
+)
+warned = np.array([any("at its floor" in note for note in fit.notes) for fit in tight])
+assert warned[false[FLOOR] > 0.5].all() and not warned[:4].any()
+
+# %% tags=["hide-input"]
+fig, ax = plt.subplots(figsize=(7, 3))
+ax.semilogx(gaps, false[0.1], color=style.COLOURS["broken"], label="floor 0.1")
+ax.semilogx(gaps, false[FLOOR], color=style.BLUE, label="floor $10^{-5}$")
+sampled = np.array([each.value[1] for each in found])
+ax.plot(gaps[~warned], sampled[~warned], "o", color=style.BLUE, label="the package")
+ax.plot(gaps[warned], sampled[warned], "X", color=style.BLUE, label="with a warning")
+ax.set(xlabel="1 − correlation of neighbours", ylabel="probability of the false edge")
+ax.invert_xaxis()
+ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+plt.show()
+
+# %% [markdown]
+# Any floor fails in the end; a lower one only fails later. So the package warns, and names the
+# columns, when the posterior mean of a $\lambda_j$ is under twice the floor. Nor can the floor be
+# as low as we like. With collinear columns the condition number of $D^*$ is about $n / \lambda_j$,
+# and double precision must cope with its square. For such tables the package raises the floor in
+# proportion to $n$.
+#
 # ## The number of edges can conflict too
 #
 # A probability of one half for each edge is as firm a statement as $D = I$. On 100 nodes it expects

@@ -2,7 +2,10 @@
 
 import ast
 import re
+from collections import defaultdict
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
+from os.path import commonprefix
 
 import pytest
 
@@ -65,6 +68,51 @@ def test_imports_point_down():
 )
 def test_an_upward_import_is_noticed(text):
     assert wrong_way("wwa.samplers", imports(text, "wwa.samplers"))
+
+
+def circle(imported):
+    """A circle among the files and folders of any one folder, or None.
+
+    `imported` maps each module to the full names that it imports. A folder's own __init__ counts
+    as one of its files.
+    """
+    graph = defaultdict(set)
+    for module, names in imported.items():
+        for name in names:
+            parents = [name.rsplit(".", k)[0] for k in range(name.count(".") + 1)]
+            homes = (home for parent in parents for home in (parent, f"{parent}.__init__"))
+            source = module.split(".")
+            target = next((home for home in homes if home in imported), module).split(".")
+            if source != target:
+                depth = len(commonprefix([source, target])) + 1
+                graph[".".join(source[:depth])].add(".".join(target[:depth]))
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_imports_run_in_a_circle():
+    imported = {".".join(module.with_suffix("").parts): imports_of(module) for module in MODULES}
+    imported["wwa.__init__"] = imported["wwa.__main__"] = set()  # the two doors to the tools
+    assert circle(imported) is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from p.a.one import x",
+        "def f():\n from p.a import one",
+        "if TYPE_CHECKING:\n import p.a.one",
+        "from p.a import two",  # no circle of files, but one of folders
+        "from p import X",
+    ],
+)
+def test_a_circle_is_noticed(text):
+    imported = {"p.__init__": {"p.a.one.X"}, "p.a.one": {"p.b.y"}, "p.a.two": set(), "p.b": set()}
+    assert circle(imported) is None
+    assert circle(imported | {"p.b": set(imports(text, "p"))})
 
 
 def test_libraries_stay_in_their_layer():

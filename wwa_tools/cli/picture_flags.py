@@ -30,6 +30,20 @@ def _kinds(flags: Namespace) -> list[str]:
     return [*KINDS, *(kind for kind, wanted in further.items() if wanted)]
 
 
+def _hidden_table(result: Any, name: str) -> Any:
+    """The weights, loadings or factors of a fit; or those of each group, after a column group."""
+    import pandas as pd
+
+    if hasattr(result, "groups"):
+        tables = {label: _hidden_table(group, name) for label, group in result.groups.items()}
+        return pd.concat(tables, names=["group"]).reset_index("group").reset_index(drop=True)
+    if name == "weights":
+        return result.row_weights().rename_axis("row").reset_index()
+    if name == "loadings":
+        return result.loadings().rename_axis("variable").reset_index()
+    return result.learned["factor_share"].rename_axis("factor").reset_index()
+
+
 class Pictures:
     """What the flags ask for. `files` are the names of those beyond the report."""
 
@@ -44,6 +58,10 @@ class Pictures:
         self.files = [f"{kind}.{form}" for form in dict.fromkeys(forms) for kind in kinds]
         if flags.lags or "".join(flags.covariates or ()).strip(", "):
             self.files.append("coefficients.csv")
+        if flags.tails == "student":
+            self.files.append("weights.csv")
+        if flags.factors:
+            self.files += ["loadings.csv", "factors.csv"]
         if forms and flags.layout is None:
             self.files.append("layout.csv")
         self._flags, self._forms = flags, list(dict.fromkeys(forms))
@@ -76,6 +94,8 @@ class Pictures:
             write_table(result.between(), path)
         elif path.name == "subjects.csv":
             write_table(result._subjects_table(), path)
+        elif path.name in ("weights.csv", "loadings.csv", "factors.csv"):
+            write_table(_hidden_table(result, path.stem), path)
         elif path.suffix == ".csv":
             write_layout(result.layout(), path)
         else:

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from wwa_tools.results.diagnostics import advice
+from wwa_tools.results.diagnostics import advice, hidden
 from wwa_tools.results.diagnostics.advice import AMPLE_ESS, HIGHEST_EDGE_MCSE, LOWEST_ESS
 from wwa_tools.results.diagnostics.measures import Diagnostics, diagnose, judge_draws
 from wwa_tools.results.estimates.coefficients import inclusion
-from wwa_tools.results.estimates.hidden import all_in_use
 from wwa_tools.results.run import Run
 from wwa_tools.text import counted, listed, one_line
 
@@ -55,7 +54,8 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
         + _slow_edges(run)
         + _slow_lags(run)
         + _slow_precision(run, diagnostics)
-        + _slow_hidden(run)
+        + hidden.slow_tails(run)
+        + hidden.slow_factors(run)
         + _slow_between(run)
         + _slow_population(run)
     ):
@@ -167,21 +167,6 @@ def _slow_precision(run: Run, diagnostics: Diagnostics) -> list[str]:
     ]
 
 
-def _slow_hidden(run: Run) -> list[str]:
-    """Judge ν by its reciprocal, on which the law depends, and the factors by their shares."""
-    traces = {}
-    if run.nu:
-        traces["The degrees of freedom have"] = 1 / run.nu.draws
-    if run.loadings and run.unknowns.factor_share:
-        traces["The factors' share of the variance has"] = run.unknowns.factor_share.draws.sum(2)
-    faults = []
-    for subject, draws in traces.items():
-        _, rhat, ess = judge_draws(draws[None])[0]
-        if shortfall := _shortfall(rhat, HIGHEST_RHAT, ess):
-            faults.append(f"{subject} not settled: {shortfall}.")
-    return faults
-
-
 def _slow_between(run: Run) -> list[str]:
     """The network between subjects must pass the checks of the one within them."""
     if (between := run.between) is None:
@@ -247,12 +232,8 @@ def _remarks(run: Run, diagnostics: Diagnostics) -> list[str]:
     sentences = []
     if run.interrupted and not run.stopped:
         sentences.append(f"The run was interrupted after {counted(sum(run.draws), 'draw')} in all.")
-    if not _unsound(run, diagnostics) and all_in_use(run):
-        more = 2 * run.settings.factors
-        sentences.append(
-            "Every factor is in use, so there may be more, which would make false edges. Try "
-            f"factors={more} (--factors {more}): those that are not needed switch off."
-        )
+    if not _unsound(run, diagnostics):
+        sentences += hidden.too_few_factors(run)
     if diagnostics.failures:
         sentences.append(f"The sampler met {counted(diagnostics.failures, 'numerical failure')}.")
     return sentences

@@ -55,6 +55,17 @@ def test_the_loadings_the_shares_and_the_covariance_are_those_of_a_row(both):
     assert abs(both.learned["nu"] - NU) < 4 * nu.std()
 
 
+def test_the_estimator_takes_them():
+    pytest.importorskip("sklearn")
+    options = {"draws": 20, "warmup": 20, "chains": 1, "random_state": 0}
+    model = wwa.GraphicalModel(tails="student", factors=2, **options).fit(table(N, 0))
+    assert {"nu", "factor_share"} <= set(model.posterior_.learned)
+    # Most of an equal portfolio's variance is the first factor's.
+    assert model.covariance_.sum() == pytest.approx(
+        SHAPE.sum() * NU / (NU - 2), rel=4 * np.sqrt(4 / N)
+    )
+
+
 def test_too_few_factors_are_noticed():
     assert "Every factor is in use" in fit(table(N, 0), factors=1, draws=20).verdict
 

@@ -30,6 +30,7 @@ class GraphicalModel(EmpiricalCovariance):
     ----------
     location_, covariance_, precision_
         The posterior means of the mean and of Σ, in original units, and the latter's inverse.
+        Heavy tails and hidden factors count towards the covariance.
     edge_probabilities_
         A p×p array.
     posterior_
@@ -53,11 +54,13 @@ class GraphicalModel(EmpiricalCovariance):
         random_state: Any = None,
         mcse: float | None = None,
         time_limit: float | None = None,
+        tails: str = "normal",
+        factors: int = 0,
     ) -> None:
         self.draws, self.warmup, self.chains, self.auto = draws, warmup, chains, auto
         self.edge_prior, self.df, self.rate = edge_prior, df, rate
         self.assume_centered, self.cores, self.random_state = assume_centered, cores, random_state
-        self.mcse, self.time_limit = mcse, time_limit
+        self.mcse, self.time_limit, self.tails, self.factors = mcse, time_limit, tails, factors
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -72,9 +72,11 @@ def _strangers(run: Run, side: pd.DataFrame) -> Iterator[str]:
     if new:
         folded = {label.casefold(): label for label in run.design.subjects}
         meant = [folded[label.casefold()] for label in new if label.casefold() in folded]
+        taken = "Their rows are taken as those of any fitted subject, whatever their own means."
+        if run.between:
+            taken = "Their means are learned from the rows given, and their effects are typical."
         hint = f" Did you mean {listed(meant, 5)}?" if meant else ""
         yield (
             f"The fit does not know {counted(len(new), 'subject')} in "
-            f"{listed([run.design.subject])}: {listed(new, 5)}. Their rows are taken as those of "
-            f"any fitted subject, so their own means are not allowed for.{hint}"
+            f"{listed([run.design.subject])}: {listed(new, 5)}. {taken}{hint}"
         )

@@ -29,7 +29,7 @@ def log_densities(run: Run, given: Any, draws: int) -> pd.Series:
         )
     rows, count = Rows(run, given), 0
     total = np.full(len(rows.cells), -np.inf)
-    for law, _, y in rows.residuals(draws):
+    for law, _, y in rows.residuals(draws, in_turn=True):
         K, squares = law.K, rows.conditional(law.K, y)[1]
         logdet = np.full(len(total), 2 * np.log(root(K).diagonal()).sum())
         for i, M in rows.batches:

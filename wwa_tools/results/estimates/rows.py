@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from wwa.errors import DataWarning, InputError
 from wwa_tools.results.estimates import units
 from wwa_tools.results.estimates.doubts import doubts
+from wwa_tools.results.estimates.effects import Draws
 from wwa_tools.results.estimates.laws import Law, law_places, laws
 from wwa_tools.results.estimates.means import row_means
 from wwa_tools.results.estimates.units import ENTRIES_AT_ONCE
@@ -72,13 +73,19 @@ class Rows:
             for text in doubts(run, self.cells, self.side):
                 warnings.warn(text, DataWarning, stacklevel=4)
 
-    def residuals(self, draws: int) -> Iterator[tuple[Law, NDArray, NDArray]]:
-        """Draws of the rows' law, their means, and the rows less those, with 0 in the holes."""
+    def residuals(
+        self, draws: int, *, in_turn: bool = False
+    ) -> Iterator[tuple[Law, NDArray, NDArray]]:
+        """Draws of the rows' law, their means, and the rows less those, with 0 in the holes.
+
+        `in_turn` is that of `row_means`.
+        """
         run, count, z = self.run, len(law_places(self.run, draws)), np.nan_to_num(self.values)
         means = (run.unknowns.mean.mean if run.unknowns.mean else np.zeros(len(run.names)))[None]
         if self._draws_means:
             room = max(FEWEST_MEANS, ENTRIES_OF_MEANS // z.size)
-            means = row_means(run, self.values, self.side, self.lines, min(count, room))
+            drawn = Draws(run, min(count, room))
+            means = row_means(drawn, self.values, self.side, self.lines, in_turn)
         bounds, rng = self._bounds(), np.random.default_rng(0)
         for t, (K, nu) in enumerate(laws(run, draws)):
             K, mean = K / self._spread, means[t * len(means) // count]

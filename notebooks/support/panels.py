@@ -21,10 +21,11 @@ def show_edges(
     fig, axes = plt.subplots(1, len(panels), figsize=(2.7 * len(panels) + 1, 3.0), sharey=True)
     p = np.shape(truths)[-1]
     graphs = np.broadcast_to(truths, (len(panels), p, p))
+    ticks = range(0, p, 1 + p // 13)
     for ax, (title, probabilities), truth in zip(axes, panels.items(), graphs, strict=True):
         image = ax.imshow(np.asarray(probabilities), vmin=0, vmax=1)
         ax.plot(*np.nonzero(truth), "o", ms=4, color=style.ORANGE)
-        ax.set(title=title, xlabel="variable", xticks=range(p), yticks=range(p))
+        ax.set(title=title, xlabel="variable", xticks=ticks, yticks=ticks)
     axes[0].set_ylabel("variable")
     fig.colorbar(image, ax=axes, label=f"{quantity}\n(dots: the truth)", shrink=0.85)
     plt.show()

@@ -3,7 +3,7 @@
 The rows of a latent table Z are N(0, K⁻¹), and all that is known of a column is the order of its
 values. An update makes four moves, each of which leaves the posterior invariant: shift the
 columns, rescale them together with K, redraw each value, and stretch each column piece by piece.
-docs/models.md derives them.
+notebooks/applications/mixed_data derives them.
 """
 
 import numpy as np

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from wwa.models import Change, Data, Model
     from wwa.priors import BetaBernoulli, GraphPrior, SizePrior
     from wwa.samplers import CL, DCBF, WWA, Nodewise, Sampler, State
+    from wwa_tools.differences import GroupTest
     from wwa_tools.fit import compare, fit
     from wwa_tools.fit.estimator import GraphicalModel
     from wwa_tools.fit.sensitivity import sensitivity
@@ -30,6 +31,7 @@ _METHOD = {
 }
 # The analyst's tools, forwarded so that one import serves. The method needs none of them.
 _TOOLS = {
+    "wwa_tools.differences": ["GroupTest"],
     "wwa_tools.fit": ["compare", "fit"],
     "wwa_tools.fit.sensitivity": ["sensitivity"],
     "wwa_tools.results": ["Comparison", "Posterior", "load"],

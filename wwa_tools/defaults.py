@@ -11,6 +11,7 @@ class DefaultFloat(float):
 
 EDGE_PRIOR, MCSE, TIME_LIMIT = DefaultFloat(0.5), DefaultFloat(0.025), DefaultFloat(600)
 DRAWS, WARMUP = DefaultInt(2000), DefaultInt(300)
+PERMUTATIONS = 1000
 
 
 def given(value: object) -> bool:

@@ -61,7 +61,11 @@ def _run(argv: Sequence[str] | None, team: Team) -> bool:
             answer(flags)
         return True
     # The same words in two folders are two fits.
-    asked = vars(flags) | {"data": os.path.abspath(flags.data), "out": os.path.abspath(flags.out)}
+    files = [flags.data] if isinstance(flags.data, str) else flags.data
+    asked = vars(flags) | {
+        "data": [*map(os.path.abspath, files)],
+        "out": os.path.abspath(flags.out),
+    }
     require_agreement(
         team, {k: repr(v) for k, v in asked.items() if k not in ("cores", "progress")}
     )

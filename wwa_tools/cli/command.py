@@ -11,18 +11,21 @@ from wwa.priors import BetaBernoulli, SizePrior
 from wwa.samplers import SAMPLERS, Sampler, resolve_sampler
 from wwa_tools.cli.folder import Folder
 from wwa_tools.cli.further import Further
+from wwa_tools.cli.questions import printed_warnings
 from wwa_tools.cli.table_flags import table_options
 from wwa_tools.fit.choices import Choices
 from wwa_tools.fit.driver import Caller, drive
 from wwa_tools.fit.options import GroupOptions, ModelOptions, Options, RunOptions
 from wwa_tools.fit.plan import Plan, Tables
+from wwa_tools.results import Comparison
+from wwa_tools.results.group_test import check_permutations
 from wwa_tools.runner.blas import one_blas_thread
 from wwa_tools.runner.checkpoint import Checkpoint
 from wwa_tools.runner.team import Team
 from wwa_tools.tables.options import TableOptions
 
 FILE_FLAGS = (
-    *("data", "edge_prior", "size_prior", "forced", "forbidden"),
+    *("edge_prior", "size_prior", "forced", "forbidden"),
     *("rate", "init", "groups", "layout"),
 )
 
@@ -34,7 +37,7 @@ class Command(Caller):
         self._further = Further(flags)
         self.folder = Folder(flags.out, self._further, overwrite=flags.overwrite)
         path = None if flags.no_checkpoint else flags.checkpoint or self.folder.checkpoint
-        self.folder.protect(path, [getattr(flags, name) for name in FILE_FLAGS])
+        self.folder.protect(path, [*_files(flags), *(getattr(flags, name) for name in FILE_FLAGS)])
         super().__init__(path, flags.progress)
 
     def plan(self, tables: Tables, options: Options, checkpoint: Checkpoint | None) -> Plan:
@@ -63,12 +66,30 @@ def fit_command(flags: Namespace, team: Team) -> bool:
         return True
     command = Command(flags)
     with command.folder.opened(), one_blas_thread():
-        result = drive(flags.data, options, team, command)
+        files = _files(flags)
+        result = drive(files if len(files) > 1 else files[0], options, team, command)
+        if options.groups is not None:
+            _print_test(result, flags)
         if result.converged:
             print(result.verdict)
         written = command.folder.write(result)
     print(f"Wrote {', '.join(map(str, written))}.")
     return not command.interrupted
+
+
+def _print_test(result: Comparison, flags: Namespace) -> None:
+    """A test that cannot be run must not cost the results."""
+    try:
+        with printed_warnings():
+            test = result.test(flags.permutations, 1 if flags.seed is None else flags.seed)
+    except InputError as error:
+        print(f"Warning: {error}", file=sys.stderr)
+    else:
+        print(test.answer, *test.notes, sep="\n")
+
+
+def _files(flags: Namespace) -> list[str]:
+    return [flags.data] if isinstance(flags.data, str) else flags.data
 
 
 def options_of(flags: Namespace, *, reads: bool) -> Options:
@@ -103,7 +124,8 @@ def options_of(flags: Namespace, *, reads: bool) -> Options:
     )
     if "by" not in flags:
         return Options(TableOptions(**table_options(flags)), priors, run)
-    reading = TableOptions(**table_options(flags), by=flags.by)
+    check_permutations(flags.permutations)
+    reading = TableOptions(**table_options(flags), by=flags.by, paired=flags.paired)
     return Options(reading, priors, run, GroupOptions(flags.share))
 
 

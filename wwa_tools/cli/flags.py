@@ -8,7 +8,7 @@ from wwa.errors import InputError
 from wwa_tools.cli.picture_flags import add_picture_flags
 from wwa_tools.cli.questions import add_questions
 from wwa_tools.cli.table_flags import add_table_flags
-from wwa_tools.defaults import DRAWS, EDGE_PRIOR, MCSE, TIME_LIMIT, WARMUP
+from wwa_tools.defaults import DRAWS, EDGE_PRIOR, MCSE, PERMUTATIONS, TIME_LIMIT, WARMUP
 
 
 class Parser(argparse.ArgumentParser):
@@ -49,18 +49,19 @@ def make_parser() -> Parser:
         "compare",
         help="compare the networks of groups of rows",
         prog="wwa compare",
-        usage="wwa compare FILE --by NAME --out DIR [--auto] [options]",
-        description="Learn a network for each group of rows, and where they differ. Writes "
-        "report.html, edges.csv and posterior.nc.",
+        usage="wwa compare {FILE --by NAME | FILE FILE...} --out DIR [--auto] [options]",
+        description="Learn a network for each group of rows, and test whether they differ. Writes "
+        "report.html, test.csv, edges.csv and posterior.nc.",
         epilog=fit.epilog,
         allow_abbrev=False,
     )
-    compare.add_argument("--by", metavar="NAME", required=True, help="the column of group labels")
-    compare.add_argument("--share", action="store_true", help="expect the groups to share edges")
+    _groups(compare)
+    kinds = "CSV, text, Excel or SPSS; rows are observations"
+    fit.add_argument("data", metavar="FILE", help=kinds)
+    compare.add_argument("data", metavar="FILE", nargs="+", help=f"{kinds}; or one for each group")
     compare.set_defaults(check=False, sensitivity=False)
     for command in (fit, compare):
         add = command.add_argument
-        add("data", metavar="FILE", help="CSV, text, Excel or SPSS; rows are observations")
         add(
             "--auto",
             action="store_true",
@@ -80,6 +81,24 @@ def make_parser() -> Parser:
             add_group(command)
     add_questions(commands, fit)
     return parser
+
+
+def _groups(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the groups").add_argument
+    add("--by", metavar="NAME", help="the column of group labels; optional with several files")
+    add("--paired", metavar="NAME", help="a column of ids that match rows across the groups")
+    add(
+        "--share",
+        action=argparse.BooleanOptionalAction,
+        help="expect the groups to share edges (default: only with --auto)",
+    )
+    add(
+        "--permutations",
+        metavar="N",
+        type=int,
+        default=PERMUTATIONS,
+        help=f"the shuffles of the test (default {PERMUTATIONS})",
+    )
 
 
 def _output(parser: argparse.ArgumentParser) -> None:

@@ -62,6 +62,8 @@ class Pictures:
             self.files.append("weights.csv")
         if flags.factors:
             self.files += ["loadings.csv", "factors.csv"]
+        if "by" in flags:
+            self.files.append("test.csv")
         if forms and flags.layout is None:
             self.files.append("layout.csv")
         self._flags, self._forms = flags, list(dict.fromkeys(forms))
@@ -90,6 +92,8 @@ class Pictures:
             result.write_report(path, **self._options)
         elif path.stem == "coefficients":
             write_table(result.coefficients(), path)
+        elif path.name == "test.csv":
+            write_table(result._test_table(), path)
         elif path.name == "between.csv":
             write_table(result.between(), path)
         elif path.name == "subjects.csv":

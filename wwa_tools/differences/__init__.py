@@ -5,6 +5,6 @@ notebooks/derivations/15_groups derives it, and checks its level.
 
 from wwa_tools.differences.result import GroupTest
 from wwa_tools.differences.sample import Sample
-from wwa_tools.differences.shuffles import PERMUTATIONS, shuffle_test
+from wwa_tools.differences.shuffles import shuffle_test
 
-__all__ = ["PERMUTATIONS", "GroupTest", "Sample", "shuffle_test"]
+__all__ = ["GroupTest", "Sample", "shuffle_test"]

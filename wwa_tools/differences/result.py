@@ -55,6 +55,8 @@ class GroupTest:
     """Gives the same shuffles again."""
     shuffled: str
     """What was shuffled, such as "125 subjects"."""
+    paired: str | None = None
+    """The column of ids that was asked for."""
     notes: tuple[str, ...] = ()
     """What was tested, where that is not just what was fitted."""
     warnings: tuple[str, ...] = ()
@@ -71,6 +73,28 @@ class GroupTest:
         """The pairs that differ at the 5% level after adjustment, the clearest first."""
         return _surviving(self.pairs)
 
+    def table(self) -> pd.DataFrame:
+        """All the tests in one table, after the columns test, first and second.
+
+        Where more than two groups are tested together, first and second are empty.
+        """
+        parts = []
+        for test in [self, *self._contrasts.values()]:
+            first, second = test.groups if len(test.groups) == 2 else ("", "")
+            whole = {name: [getattr(test, name)] for name in ("p_value", "p_adjusted", "differs")}
+            tables = {
+                "overall": pd.DataFrame(whole),
+                "pair": test.pairs,
+                "strength": pd.DataFrame([test.strength]),
+                "node strength": test.nodes.rename(columns={"variable": "source"}),
+            }
+            if test.lagged is not None:
+                tables["lagged overall"] = pd.DataFrame({"p_value": [test.lagged_p_value]})
+                tables["lagged"] = test.lagged.astype({"lag": "Int64"})
+            parts += [t.assign(test=name, first=first, second=second) for name, t in tables.items()]
+        columns = self.pairs.columns if self.lagged is None else self.lagged.columns
+        return pd.concat(parts, ignore_index=True)[["test", "first", "second", *columns]]
+
     @property
     def answer(self) -> str:
         """The answer in words."""
@@ -86,7 +110,7 @@ class GroupTest:
         elif len(found):
             text = f"The networks do not differ clearly as wholes ({p}), but do in {which}."
         else:
-            text = f"There is no clear sign that the networks differ ({p}), in any of {of}."
+            text = f"There is no clear sign that the networks differ ({p}), and no pair stands out."
         return " ".join([text.replace("….", "…"), *self._further()])
 
     def _further(self) -> list[str]:
@@ -194,12 +218,14 @@ def _calibrated(variance: NDArray, family: Family) -> NDArray:
 
 
 def _in_words(sample: Sample, units: Units) -> str:
+    if sample.bundle > 1:
+        return f"{len(sample.group):,} rows in bundles of {sample.bundle:,}"
     if sample.pair is None:
         return f"{len(units.group):,} {'rows' if sample.subject is None else 'subjects'}"
     _, first = np.unique(sample.within_groups(sample.pair), return_index=True)
     sides = np.unique(sample.pair[first], return_counts=True)[1]
     alone = f" and among {np.sum(sides == 1):,} without a partner" if (sides == 1).any() else ""
-    return f"the labels within {np.sum(sides > 1):,} pairs{alone}"
+    return f"the labels within {np.sum(sides > 1):,} matched ids{alone}"
 
 
 def _doubts(sample: Sample, units: Units) -> tuple[str, ...]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+ENOUGH_UNITS = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -30,6 +32,13 @@ class Sample:
     def lags(self) -> int:
         """How many earlier rows each row carries."""
         return self.values.shape[1] // len(self.names) - 1
+
+    @property
+    def bundle(self) -> int:
+        """How many rows move together. Groups of very many are shuffled faster in bundles."""
+        if self.subject is not None or self.pair is not None:
+            return 1
+        return max(1, int(np.bincount(self.group).min()) // ENOUGH_UNITS)
 
     def within_groups(self, ids: NDArray) -> NDArray:
         """Number the combinations of an id and a group 0, 1, ..."""

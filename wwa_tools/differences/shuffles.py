@@ -10,7 +10,6 @@ from wwa_tools.differences.sample import Sample
 from wwa_tools.differences.statistics import Statistics
 from wwa_tools.differences.units import Units
 
-PERMUTATIONS = 1000
 _CELLS_AT_ONCE = 2**19
 
 

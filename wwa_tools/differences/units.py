@@ -20,6 +20,8 @@ class Units:
     def __init__(self, sample: Sample, rng: Generator) -> None:
         count, self.width = sample.values.shape
         ids = sample.subject if sample.pair is None else sample.pair
+        if sample.bundle > 1:
+            ids = _bundles(sample, rng)
         owner = np.arange(count) if ids is None else sample.within_groups(ids)
         first_rows = np.unique(owner, return_index=True)[1]
         self.group = sample.group[first_rows]
@@ -119,6 +121,17 @@ class Units:
         counts = sums(np.eye(self.group.max() + 1)[self.group], self.block)
         log = gammaln(counts.sum(axis=1) + 1).sum() - gammaln(counts + 1).sum()
         return float(np.round(np.exp(min(log, 100))))
+
+
+def _bundles(sample: Sample, rng: Generator) -> NDArray:
+    """Number each group's rows at random, `sample.bundle` to a number."""
+    mixture = np.nan_to_num(sample.values) @ np.sqrt(1 + np.arange(sample.values.shape[1]))
+    order = rng.permutation(np.argsort(mixture, kind="stable"))
+    ids = np.empty(len(order), int)
+    for g in range(len(sample.labels)):
+        own = order[sample.group[order] == g]
+        ids[own] = np.arange(len(own)) // sample.bundle
+    return ids
 
 
 def _blocks(pair: NDArray) -> NDArray:

@@ -14,6 +14,7 @@ from wwa_tools.results import Comparison, Posterior
 from wwa_tools.runner.assembly import assemble, require_agreement
 from wwa_tools.runner.team import Team
 from wwa_tools.tables.options import TableOptions
+from wwa_tools.tables.prepare.stacking import several
 
 
 def fit(
@@ -196,22 +197,36 @@ def fit(
         return _together(data, Options(reading, priors, run), team, Caller(checkpoint, progress))
 
 
-def compare(data: Any, by: str, *, share: bool = False, **options: Any) -> Comparison:
+def compare(
+    data: Any,
+    by: str | None = None,
+    *,
+    share: bool | None = None,
+    paired: str | None = None,
+    **options: Any,
+) -> Comparison:
     """Fit a network to each group of rows, on the same columns, and compare them.
+
+    ``test()`` of the result says whether they differ.
 
     Parameters
     ----------
     data, options
-        As for `fit`. Each group is transformed by itself, and all have one checkpoint.
+        As for `fit`. Each group is transformed by itself, and all have one checkpoint. `data`
+        may also map each group's label to its table, or list a file for each group.
     by
-        The column that says which group a row is in.
+        The column that says which group a row is in. With a table for each group it is optional,
+        and says what the labels are, as in "sex".
     share
         Whether the prior favours edges that the groups have in common, by as much as the data
-        suggest. Otherwise the groups are independent.
+        suggest. Otherwise the groups are independent. By default only `auto` shares.
+    paired
+        A column of ids that match rows across the groups, such as a person's before and after.
+        The test then shuffles within these.
     """
     caller = Caller(options.pop("checkpoint", None), options.pop("progress", True))
     with assemble(options.pop("comm", None)) as team:
-        chosen = Options.from_keywords(options | {"by": by}, GroupOptions(share))
+        chosen = Options.from_keywords(options | {"by": by, "paired": paired}, GroupOptions(share))
         return _together(data, chosen, team, caller)
 
 
@@ -224,11 +239,13 @@ def _together(data: Any, options: Options, team: Team, caller: Caller) -> Any:
 
 def _comparable(data: Any, options: Options, caller: Caller) -> dict[str, Any] | None:
     """What the ranks must agree on. None for a rank that has no table, and so asks for nothing."""
-    if isinstance(data, str | os.PathLike):
-        data = os.path.realpath(data) if os.path.exists(data) else None
-    if data is None:
+    parts = dict((several(data) if options.groups else None) or {"": data})
+    for label, part in parts.items():
+        if isinstance(part, str | os.PathLike):
+            parts[label] = os.path.realpath(part) if os.path.exists(part) else None
+    if any(part is None for part in parts.values()):
         return None
-    asked = {"data": data, "checkpoint": caller.checkpoint, **options.keywords()}
+    asked = {"data": parts, "checkpoint": caller.checkpoint, **options.keywords()}
     if options.groups is not None:
         asked |= vars(options.groups)
     del asked["cores"]

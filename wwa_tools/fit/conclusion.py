@@ -16,6 +16,8 @@ from wwa_tools.fit.plan import Plan
 from wwa_tools.fit.stopping import ByEvidence
 from wwa_tools.results import Comparison, Posterior
 from wwa_tools.results.chains.pool import pool
+from wwa_tools.results.group_rows import sample_of, signature
+from wwa_tools.results.group_test import Rows
 from wwa_tools.results.run import Compared, Design, FittedTable, RowLabels, Run, Settings, TimeLimit
 from wwa_tools.runner.outcome import Outcome, Outcomes
 from wwa_tools.tables.prepare import Prepared
@@ -24,9 +26,15 @@ from wwa_tools.tables.prepare import Prepared
 class Conclusion:
     """Made before sampling, while the plan's tables still have their cells."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, data: Any) -> None:
         self._plan = plan
         self._fitted = [FittedTable.of(table) for table in plan.tables.values()]
+        self._rows = None
+        if plan.options.groups is not None:
+            sample = sample_of(plan.tables, plan.options.reading.lags, plan.options.model.tails)
+            if isinstance(data, str | os.PathLike):
+                data = os.path.abspath(os.path.expanduser(data))
+            self._rows = Rows(sample, data)
         # From a copy, since the prior would hold on to the whole matrix.
         inclusion = dataclasses.replace(plan.job.prior).inclusion
         self._inclusion = inclusion[~np.tri(len(inclusion), dtype=bool)]
@@ -91,16 +99,22 @@ class Conclusion:
             if found[label]:  # the diagnostics stand
                 posterior._run = dataclasses.replace(run, warnings=[*run.warnings, *found[label]])
         warnings = merged(found)
-        if plan.options.groups is None:
+        if self._rows is None:
             return posteriors[0], warnings
+        roles, reading = next(iter(plan.tables.values())).roles, plan.options.reading
         compared = Compared(
             runs={label: posterior._run for label, posterior in by_label.items()},
-            by=next(iter(plan.tables.values())).roles["by"][0],
+            by=roles["by"][0],
             share=job.link is not None,
             notes=plan.notes,
             warnings=[*plan.warnings, *warnings],
+            paired=roles["paired"][0] if "paired" in roles else None,
+            sheet=reading.sheet,
+            separator=reading.separator,
+            transpose=bool(reading.transpose),
+            signature=signature(self._rows.sample),
         )
-        return Comparison(compared), warnings
+        return Comparison(compared, self._rows), warnings
 
     def _settings(self, table: Prepared, warmup: int) -> Settings:
         plan, job = self._plan, self._plan.job

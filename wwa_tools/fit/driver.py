@@ -47,7 +47,7 @@ def drive(data: Any, options: Options, team: Team, caller: Caller) -> Any:
             return None
 
         plan = caller.plan(read_tables(data, options, team.size), options, stored)
-        conclusion = Conclusion(plan)
+        conclusion = Conclusion(plan, data)
         plan.release_cells()
         caller.tell(plan.notices(team, stored))
         for text in plan.warnings:

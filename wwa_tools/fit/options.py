@@ -109,10 +109,10 @@ class RunOptions:
 class GroupOptions:
     """How the groups of a comparison relate. `compare` describes it."""
 
-    share: bool = False
+    share: bool | None = None
 
     def __post_init__(self) -> None:
-        if self.share not in (True, False):
+        if self.share not in (True, False, None):
             raise InputError(f"share must be True or False, not {self.share!r}.")
 
 
@@ -126,8 +126,6 @@ class Options:
     groups: GroupOptions | None = None
 
     def __post_init__(self) -> None:
-        if self.groups is not None and "by" not in self.reading.side:
-            raise InputError("by= (--by) must name the column that says which group a row is in.")
         if self.model.factors and self.run.init is None:
             self.run.init = "empty"  # from a dense graph, a hub can long stand in for a factor
 
@@ -145,7 +143,10 @@ class Options:
     def keywords(self) -> dict[str, Any]:
         """The reverse."""
         parts = (self.reading, self.model, self.run)
-        return {name: getattr(part, name) for part in parts for name in _arguments(part)}
+        found = {name: getattr(part, name) for part in parts for name in _arguments(part)}
+        if self.groups is None:
+            del found["paired"]
+        return found
 
 
 def _arguments(part: Any) -> list[str]:

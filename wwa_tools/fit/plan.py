@@ -25,6 +25,7 @@ from wwa_tools.runner.team import Team
 from wwa_tools.tables.matrices import read_pairs
 from wwa_tools.tables.prepare import Prepared, prepare
 from wwa_tools.tables.prepare.groups import naming
+from wwa_tools.tables.prepare.stacking import several
 
 Tables = dict[Any, Prepared]
 """By the label of their group. The one table of a plain fit has the label None."""
@@ -32,9 +33,15 @@ Tables = dict[Any, Prepared]
 
 def read_tables(data: Any, options: Options, processes: int) -> Tables:
     load = Load(options.run.chains, processes)
-    table = prepare(data, options.reading, load=load)
     if options.groups is None:
-        return {None: table}
+        return {None: prepare(data, options.reading, load=load)}
+    parts = several(data)
+    if not parts and "by" not in options.reading.side:
+        raise InputError(
+            "by= (--by) must name the column that says which group a row is in, unless there is a "
+            "table for each group."
+        )
+    table = prepare(parts or data, options.reading, load=load)
     check_size(len(table.names), load._replace(groups=len(table.groups)))
     return table.groups
 
@@ -45,7 +52,7 @@ class Plan:
     def __init__(self, tables: Tables, options: Options, choices: Choices) -> None:
         self.options, model, run = options, options.model, options.run
         first = next(iter(tables.values()))
-        names, share = first.names, options.groups is not None and options.groups.share
+        names = first.names
 
         self.pairs = {
             kind: [] if pairs is None else read_pairs(pairs, names)
@@ -54,6 +61,7 @@ class Plan:
         edge_prior = BetaBernoulli() if says(model.edge_prior, "learned") else model.edge_prior
         self._edge_prior = aligned("edge_prior", edge_prior, names)
         prior = resolve_prior(self._edge_prior, len(names), **self.pairs)
+        share = groups.is_shared(prior, self._edge_prior, options, choices)
         rate = _rate(model.rate, names)
 
         self.multilevel = is_multilevel(tables.values(), options, choices)

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import textwrap
+import warnings
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wwa_tools.results import export, storage
+from wwa.errors import DataWarning, InputError
+from wwa_tools.defaults import PERMUTATIONS
+from wwa_tools.differences import GroupTest
+from wwa_tools.results import export, group_test, storage
 from wwa_tools.results.diagnostics.verdict import Verdict
 from wwa_tools.results.estimates import contrasts, people
 from wwa_tools.results.posterior import Posterior, slowest
@@ -32,19 +38,73 @@ class Comparison:
     groups: dict[str, Posterior]
     """Each group's posterior, by its label as text."""
 
-    def __init__(self, compared: Compared) -> None:
-        self._compared = compared
+    def __init__(self, compared: Compared, rows: group_test.Rows | None = None) -> None:
+        self._compared, self._rows = compared, rows
+        self._test = group_test.restored(compared.test) if compared.test else None
         self.groups = {label: Posterior(run) for label, run in compared.runs.items()}
 
     def __repr__(self) -> str:
         facts = overview.comparison_facts(self._compared)
         lines = [f"{label:<9}{value}" for label, value in facts.items()]
-        top = contrasts.ranked(self.summary()).head(6).iloc[:, :8]
+        summary = self.summary()
+        top = contrasts.ranked(summary).head(6).iloc[:, :8]
         top = top.rename(columns={"presence_differs": "differs"})
         table = top.map(lambda x: one_line(x, 18) if isinstance(x, str) else f"{x:z.2f}")
-        return "\n".join(
-            [*lines, "", table.to_string(index=False), "", textwrap.fill(self.verdict)]
-        )
+        answer = self._test.answer if self._test else "test() says whether the networks differ."
+        paragraphs = [
+            textwrap.fill(answer),
+            "\n".join(lines),
+            table.to_string(index=False),
+            textwrap.fill(contrasts.no_tests(summary)),
+            textwrap.fill(self.verdict),
+        ]
+        return "\n\n".join(paragraphs)
+
+    def test(
+        self,
+        permutations: int = PERMUTATIONS,
+        seed: Any = 1,
+        paired: str | None = None,
+        *,
+        data: Any = None,
+    ) -> GroupTest:
+        """Test whether the networks differ, by shuffling the groups' labels.
+
+        It shuffles rows, or whole subjects if there are any. The report, the picture of
+        differences and ``save`` use the last test that was run.
+
+        Parameters
+        ----------
+        permutations
+            The number of shuffles. The least p-value is 1 / (1 + permutations).
+        seed
+            An integer, or None to draw one.
+        paired
+            A column of ids: labels are then exchanged only between rows that have the same id. By
+            default, that of ``compare``.
+        data
+            The table that was compared. Only a comparison from ``wwa.load`` needs it, and then not
+            for the test that was saved with it.
+        """
+        saved = self._test if self._rows is None and data is None else None
+        asked = permutations, seed, paired or self._compared.paired
+        if saved and asked == (saved.permutations, saved.seed, saved.paired):
+            return saved
+        test = group_test.run_test(self._compared, self._rows, data, permutations, seed, paired)
+        self._test = test
+        for text in test.warnings:
+            warnings.warn(text, DataWarning, stacklevel=2)
+        return test
+
+    def _tested(self) -> GroupTest | None:
+        """The last test, or else the usual one if it can be run."""
+        if self._test is None:
+            with suppress(InputError):
+                self._test = group_test.run_test(self._compared, self._rows)
+        return self._test
+
+    def _test_table(self) -> pd.DataFrame:
+        return self._test.table() if self._test else pd.DataFrame(columns=["test"])
 
     @property
     def _verdicts(self) -> dict[str, Verdict]:
@@ -84,7 +144,8 @@ class Comparison:
         The columns are source, target, first and second (the groups), difference (of the partial
         correlations), lower and upper (its credible interval at ``level``), presence_differs (the
         probability that just one group has the edge), probability_first and probability_second
-        (of the edge), and unsettled (in either group).
+        (of the edge), and unsettled (in either group). These are estimates, which the prior
+        shrinks: ``test()`` says which pairs differ.
         """
         unsettled = {label: verdict.unsettled for label, verdict in self._verdicts.items()}
         return contrasts.summary(self._compared, unsettled, level)
@@ -117,7 +178,7 @@ class Comparison:
         names = pd.Index(self._compared.first.names, name="variable")
         return pd.DataFrame(layout(self._compared), names, ["x", "y"])
 
-    def _gallery(self, test: Any = None, **options: Any) -> GroupsGallery:
+    def _gallery(self, test: GroupTest | None = None, /, **options: Any) -> GroupsGallery:
         from wwa_tools.results.pictures.groups import GroupsGallery
 
         unsettled = {label: verdict.unsettled for label, verdict in self._verdicts.items()}
@@ -139,34 +200,36 @@ class Comparison:
         return self._gallery(predictability=predictability, **view).networks().show()
 
     def plot_differences(
-        self, *, groups: Any = None, layout: Any = None, minimum: float = 0, test: Any = None
+        self, *, groups: Any = None, layout: Any = None, minimum: float = 0
     ) -> Figure:
-        """Draw for each contrast the differences that survive ``test``, a result of ``test()``.
+        """Draw for each contrast the differences that survive ``test()``, after adjustment.
 
-        Where there is no test, draw those whose 95% interval excludes 0.
+        After ``wwa.load`` without a test, draw those whose 95% interval excludes 0.
         """
-        gallery = self._gallery(test, groups=groups, layout=layout, minimum=minimum)
+        gallery = self._gallery(self._tested(), groups=groups, layout=layout, minimum=minimum)
         return gallery.differences().show()
 
     def write_picture(
         self, path: str | os.PathLike[str], kind: str = "networks", **options: Any
     ) -> None:
         """Write "networks" or "differences" as SVG, PDF or PNG, by the file's suffix."""
-        self._gallery(**options).of_kind(kind).write(path)
+        test = self._tested() if kind == "differences" else None
+        self._gallery(test, **options).of_kind(kind).write(path)
 
     def write_report(self, path: str | os.PathLike[str], **options: Any) -> None:
         """Write a self-contained HTML page. ``options`` are those of the two plot methods."""
         from wwa_tools.results.report.comparison_page import write_report
 
-        write_report(path, self._gallery(**options), self._verdicts, self.verdict)
+        write_report(path, self._gallery(self._tested(), **options), self._verdicts, self.verdict)
 
     def write_edges(self, path: str | os.PathLike[str]) -> None:
         """Write ``summary()`` as CSV. A name that looks like a formula gets an apostrophe."""
         export.write_table(self.summary(), path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF file that ``wwa.load`` reads."""
-        storage.save(self._compared, path)
+        """Write a netCDF file that ``wwa.load`` reads. It holds the last test, but no rows."""
+        test = group_test.stored(self._test) if self._test else None
+        storage.save(dataclasses.replace(self._compared, test=test), path)
 
 
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -294,6 +294,23 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
+class StoredTable:
+    """The columns of a DataFrame."""
+
+    words: dict[str, list[str]]
+    numbers: dict[str, NDArray]
+
+
+@dataclass(frozen=True, eq=False)
+class StoredTest:
+    """The fields of a `GroupTest`."""
+
+    facts: dict[str, Any]
+    tables: dict[str, StoredTable]
+    contrasts: list[StoredTest]
+
+
+@dataclass(frozen=True, eq=False)
 class Compared:
     """The runs of a comparison."""
 
@@ -302,6 +319,13 @@ class Compared:
     share: bool
     notes: list[str]
     warnings: list[str]
+    paired: str | None = None
+    test: StoredTest | None = None  # the last that was run
+    # How to read the table again, and to know it for the same.
+    sheet: Any = None
+    separator: str | None = None
+    transpose: bool = False
+    signature: NDArray | None = None
 
     @property
     def first(self) -> Run:

@@ -28,6 +28,7 @@ class TableOptions:
     lags: int = 0
     time: Any = None
     by: Any = None
+    paired: Any = None
     load: Load = Load()  # no argument: what the memory must hold besides the table
 
     def __post_init__(self) -> None:
@@ -68,6 +69,7 @@ class TableOptions:
             "subject": self.subject,
             "by": self.by,
             "time": self.time,
+            "paired": self.paired,
         }
         return {
             argument: choice
@@ -78,4 +80,4 @@ class TableOptions:
     @property
     def regressed(self) -> bool:
         """Whether the rows' means are a regression, which has intercepts under any transform."""
-        return bool(self.lags or self.side.keys() - {"by", "time"})
+        return bool(self.lags or self.side.keys() - {"by", "time", "paired"})

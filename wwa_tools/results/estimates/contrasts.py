@@ -60,6 +60,17 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.lexsort((-table.difference.abs(), table.lower * table.upper <= 0))]
 
 
+def no_tests(table: pd.DataFrame) -> str:
+    """How to read the intervals of a summary."""
+    clear, expected = int((table.lower * table.upper > 0).sum()), 0.05 * len(table)
+    return (
+        f"These are estimates, not tests. Of {len(table):,} differences in partial correlation, "
+        f"{clear:,} {'has' if clear == 1 else 'have'} a 95% interval that excludes 0. Chance alone "
+        f"could give about {expected:,.{int(expected < 10)}f}, and more if the groups are unlike "
+        "in size or the rows are not normal."
+    )
+
+
 def strength(compared: Compared, level: float = 0.95) -> pd.DataFrame:
     """A row for each contrast in the sum of the absolute partial correlations."""
     sums = {k: abs(draws).sum(axis=1, dtype=float) for k, draws in joint_draws(compared).items()}

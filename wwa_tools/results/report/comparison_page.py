@@ -18,8 +18,8 @@ from wwa_tools.results.report.tables import digits, number
 from wwa_tools.text import counted, one_line
 
 UNTESTED = (
-    "Whether the networks differ has not been tested: this page has estimates only. Pass "
-    "test=comparison.test(data=...) to write_report for the answer."
+    "Whether the networks differ has not been tested: this page has estimates only. For the "
+    "answer, call comparison.test(data=...) before write_report."
 )
 
 
@@ -198,8 +198,7 @@ def _estimates(gallery: GroupsGallery) -> Section:
     if top.unsettled.any():
         table["Chains settled"] = np.where(top.unsettled, "no", "yes")
     sentences = [
-        f"These are estimates, not tests. Of {len(every):,} differences in partial correlation, "
-        f"{clear:,} have a 95% interval that excludes 0. {_by_chance(gallery)} {_sign(gallery)}",
+        f"{contrasts.no_tests(every)} {_sign(gallery)}",
         "“Presence differs” is the probability that just one of the groups has the edge. It is "
         "near 0.5 where the data say little about one of them.",
     ]
@@ -209,10 +208,6 @@ def _estimates(gallery: GroupsGallery) -> Section:
     return Section(
         "Estimated differences", sentences, table, figure, names, faint, folded=bool(gallery.test)
     )
-
-
-def _by_chance(gallery: GroupsGallery) -> str:
-    return f"Chance alone could give about {0.05 * len(gallery.summary):,.0f}."
 
 
 def _strength(gallery: GroupsGallery) -> Section:

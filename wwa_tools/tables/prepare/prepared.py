@@ -14,6 +14,7 @@ from wwa_tools.tables.options import TableOptions
 from wwa_tools.tables.prepare import groups, series, terms, words
 from wwa_tools.tables.prepare.side import Side, find_roles, read_side
 from wwa_tools.tables.prepare.source import read_table
+from wwa_tools.tables.prepare.stacking import Several, stack
 from wwa_tools.tables.read import summaries
 from wwa_tools.tables.read.transpose import transposed
 from wwa_tools.tables.screening import checks
@@ -24,6 +25,7 @@ from wwa_tools.tables.screening.dependence import (
     correlation,
     dependence_warnings,
 )
+from wwa_tools.tables.screening.pairing import pairing_warnings
 from wwa_tools.tables.table import Column, Kind, Request, Table, label_codes, option, shown
 from wwa_tools.text import counted
 
@@ -85,12 +87,18 @@ class Prepared:
 def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Prepared:
     """Read, check and transform an array, a DataFrame or a file. `data` is never changed."""
     options = replace(options or TableOptions(), **fields)
-    table = read_table(data, options, partial(_wanted, options=options))
-    if options.n is not None:
-        return _from_matrix(table, options.n, options)
-    table = _with_variables_in_columns(table, options)
+    if isinstance(data, Several):
+        table, by = stack(
+            {label: _part(label, each, options) for label, each in data.items()}, options.by
+        )
+        options = replace(options, by=[by])
+    else:
+        table = read_table(data, options, partial(_wanted, options=options))
+        if options.n is not None:
+            return _from_matrix(table, options.n, options)
+        table = _with_variables_in_columns(table, options)
     roles = find_roles(table.names, options)
-    spared = [*roles.get("subject", []), *roles.get("time", [])]
+    spared = [*roles.get("subject", []), *roles.get("time", []), *roles.get("paired", [])]
     codes = words.interpret(table, options.levels, options.missing_codes, spared)
     side = read_side(table, roles, options.lags)
     subjects = side.codes("subject", table.rows) if "subject" in roles else None
@@ -99,6 +107,8 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
     kept = selection.select(table, options, side.names)
     names = [column.name for column in kept]
     aside = _aside(table, {*names, *side.names})
+    if "by" in roles:
+        table.warnings += pairing_warnings(table, side.codes("by", table.rows), roles, subjects)
     values = _stack(kept, table.rows)
     usable = _usable_rows(values, names, side, table, options.missing == "drop")
     found = series.arrange(table, usable, side, values, options.lags)
@@ -141,6 +151,19 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
         with groups.naming(label):
             whole.groups[label] = of(rows)
     return whole
+
+
+def _part(label: str, data: Any, options: TableOptions) -> Table:
+    """One group's table. It need not have the column of groups, nor those to exclude."""
+
+    def wanted(names: Sequence[str]) -> Request:
+        by = options.by if options.by in names else None
+        return _wanted(names, replace(options, by=by, exclude=None))
+
+    with groups.naming(label):
+        if options.n is not None:
+            raise InputError("A comparison needs the observations, so leave out n= (--n).")
+        return _with_variables_in_columns(read_table(data, options, wanted), options)
 
 
 def _wanted(names: Sequence[str], options: TableOptions) -> Request:

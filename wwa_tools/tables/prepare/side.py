@@ -41,9 +41,10 @@ class Side:
         return np.asarray(self.columns[self.roles[role][0]].codes, int)
 
     def missing(self, rows: int) -> np.ndarray:
-        """The rows that lack one of these columns."""
+        """The rows that lack one of these columns. One without a partner's id lacks nothing."""
         holes = np.zeros(rows, bool)
-        for cells in [*self.columns.values(), *self.times.values()]:
+        needed = {name for role, names in self.roles.items() if role != "paired" for name in names}
+        for cells in [*(x for k, x in self.columns.items() if k in needed), *self.times.values()]:
             holes |= np.isnan(cells) if isinstance(cells, np.ndarray) else cells.isna()
         return holes
 
@@ -67,13 +68,14 @@ def read_side(table: Table, roles: dict[str, list[str]], lags: int) -> Side:
     for name in roles.get("time", []):
         side.times[name] = read_time(table.columns[name], table, side)
     owners = [names[0] for role, names in roles.items() if role not in ("time", "covariates")]
+    ids = [*roles.get("subject", []), *roles.get("paired", [])]
     for name in dict.fromkeys([*roles.get("covariates", []), *owners]):
         column = table.columns[name]
         if name not in owners and not _is_category(column, table, lags):
             side.columns[name] = read_number(column, table, side)
             continue
         side.columns[name] = labels.read_labels(column, table)
-        if column.kind is Kind.TWO_LABELS and [name] != roles.get("subject"):
+        if column.kind is Kind.TWO_LABELS and name not in ids:
             side.columns[name] = labels.merge_cases(side.columns[name], table, name)
         if labels.is_spelt(column):
             side.spelt.append(name)

@@ -11,6 +11,9 @@ from hypothesis import settings
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
+# Jupyter picks the backend that shows figures only if none is named, and clusters often name Agg.
+os.environ.pop("MPLBACKEND", None)
+
 settings.register_profile("wwa", derandomize=True, deadline=None, database=None)
 settings.load_profile("wwa")
 

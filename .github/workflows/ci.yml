@@ -27,3 +27,13 @@ jobs:
         with:
           name: book-${{ matrix.python }}
           path: results/book
+
+  lower-bounds:
+    runs-on: ubuntu-latest
+    timeout-minutes: 40
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: .ci/lower-bounds

@@ -29,6 +29,7 @@ def execute(source: Path, parameters: dict[str, Any] | None = None) -> NotebookN
     """Run a notebook through papermill in its own folder, as Jupyter and nbval do."""
     notebook = jupytext.read(source)
     notebook.metadata["kernelspec"] = KERNEL
+    os.environ.pop("MPLBACKEND", None)  # With Agg, which clusters often set, no figure would show.
     with tempfile.TemporaryDirectory() as folder:
         unexecuted = Path(folder) / "notebook.ipynb"
         nbformat.write(notebook, unexecuted)

@@ -119,11 +119,16 @@ def test_run_takes_only_a_python_that_the_pins_suit(tmp_path, version, compiler,
 def test_pins_cover_the_project_and_name_no_host():
     pins = [Requirement(line) for line in (ROOT / "requirements.txt").read_text().splitlines()]
     assert all(pin.url is None and str(pin.specifier).startswith("==") for pin in pins)
-    versions = {canonicalize_name(pin.name): str(pin.specifier)[2:] for pin in pins}
-    for line in PROJECT["dependencies"] + [line for extra in EXTRAS.values() for line in extra]:
-        wanted = Requirement(line)
-        if wanted.name != "wwa":
-            assert versions[canonicalize_name(wanted.name)] in wanted.specifier, line
+    lines = PROJECT["dependencies"] + [line for extra in EXTRAS.values() for line in extra]
+    for system, machine in [("linux", "x86_64"), ("darwin", "x86_64"), ("win32", "AMD64")]:
+        place = {"sys_platform": system, "platform_machine": machine}
+        here, wanted = (
+            [one for one in group if one.marker is None or one.marker.evaluate(place)]
+            for group in (pins, map(Requirement, lines))
+        )
+        versions = {canonicalize_name(pin.name): str(pin.specifier)[2:] for pin in here}
+        for one in wanted:
+            assert one.name == "wwa" or versions[canonicalize_name(one.name)] in one.specifier, one
 
 
 def test_citation_names_this_version():

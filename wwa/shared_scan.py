@@ -3,13 +3,17 @@
 import ctypes
 import os
 import time
-from contextlib import suppress
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from functools import lru_cache, partial
 
 import numpy as np
 from mpi4py import MPI
 
+from wwa.errors import InputError
 from wwa.gwishart.scan import row_bounds
+from wwa.samplers import State
 
 # A message normally arrives within this many tests. A later one may be late because its sender
 # is waiting for this very core, so from then on the core is offered between tests.
@@ -18,6 +22,33 @@ _offer_core = getattr(os, "sched_yield", partial(time.sleep, 0))
 
 # MPI may still write to the buffers of a message that was given up, so they are never freed.
 _abandoned: dict["SharedScan", MPI.Request] = {}
+
+
+@contextmanager
+def shared_scan(state: State, comm: MPI.Comm) -> Iterator[None]:
+    """Inside this block, the ranks of `comm` split the informed scans of a WWA chain.
+
+    Every rank must hold the same state, as one seed gives it, and take the same steps. The chain
+    is then the one that a single process would run, and each rank ends with all of it.
+    """
+    sampler = state.sampler
+    if not sampler.shares_scan:
+        raise InputError("Only wwa.WWA with informed=True and no block has a scan to share.")
+    if len(set(comm.allgather(_checksum(state)))) > 1:
+        raise InputError("The ranks' states differ. Give every rank the same data and seed.")
+    with closing(SharedScan(comm.Dup(), state.p)) as scan:
+        scan.agree(1, 0)  # which sets up the message
+        sampler.share_scan(state, scan.rank, scan.size, scan.address)
+        try:
+            yield
+        finally:
+            sampler.share_scan(state, 0, 1, 0)
+        scan.agree(0, _checksum(state))
+
+
+def _checksum(state: State) -> int:
+    arrays = *state.to_arrays().values(), state.rate_post, state.prior.odds
+    return zlib.crc32(b"".join(array.tobytes() for array in arrays))
 
 
 class SharedScan:

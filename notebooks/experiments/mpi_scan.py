@@ -84,25 +84,29 @@ print("  from the ranks' totals:", len(from_totals) == 1)
 # %% [markdown]
 # ## The same chain on any number of ranks
 #
-# This script runs one chain on 20 genes and prints its last edge counts, with a digest of all the
-# bits of the edge counts and of the mean of $K$. We start it under a real `mpiexec`. Three ranks do
-# not divide 20 rows.
+# This script needs the `wwa` package alone, and none of its tools. Every rank starts the same chain
+# on a scatter matrix, and inside `shared_scan` they split its scans. Rank 0 prints the number of
+# edges and a digest of all the bits of $K$. We start it under a real `mpiexec`. Three ranks do not
+# divide 20 rows.
 
 # %% tags=["nbval-ignore-output"]
 script = """
 import hashlib, sys
+import numpy as np
 from mpi4py import MPI
-import wwa
-from support import datasets
 
+import wwa
+from wwa.shared_scan import shared_scan
+
+Y = np.random.default_rng(0).standard_normal((30, 20)).cumsum(axis=1)
+sampler = wwa.WWA()
 for seed in map(int, sys.argv[1:]):
-    posterior = wwa.fit(
-        datasets.genes(20), transform="rank", sampler="wwa", chains=1, warmup=10, draws=30,
-        seed=seed, comm=MPI.COMM_WORLD, progress=False,
-    )
-    bits = posterior.n_edges.tobytes() + posterior.precision.to_numpy().tobytes()
+    state = sampler.init(Y.T @ Y, len(Y), edge_prior=0.2, warmup=10, seed=seed)
+    with shared_scan(state, MPI.COMM_WORLD):
+        sampler.step(state, iterations=40)
     if MPI.COMM_WORLD.rank == 0:
-        print(posterior.n_edges[0, -8:], hashlib.sha256(bits).hexdigest()[:16])
+        print(state.n_edges, "edges,", hashlib.sha256(state.K.tobytes()).hexdigest()[:16])
+assert "wwa_tools" not in sys.modules
 """
 lines = {n: python_on_ranks(n, "-c", script, seed, seed + 1).splitlines() for n in (1, 2, 3)}
 for n, (line, _) in lines.items():
@@ -112,8 +116,9 @@ assert lines[1] == lines[2] == lines[3]
 assert lines[1][0] != lines[1][1]
 
 # %% [markdown]
-# The workflow also fits all 100 genes under MPI, with the launcher and the ranks of `config.yaml`.
-# When it runs this notebook, the start of that run is repeated here without MPI.
+# `wwa.fit(..., comm=MPI.COMM_WORLD)` does the same for a table and several chains. The workflow
+# fits all 100 genes in that way, with the launcher and the ranks of `config.yaml`. When it runs
+# this notebook, the start of that run is repeated here without MPI.
 
 # %%
 if gene_run is not None:

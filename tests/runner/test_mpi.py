@@ -190,3 +190,34 @@ def test_ranks_on_a_cold_cache_compile_once_and_leave_it_usable(tmp_path):
     status, _, err = launch(3, sys.executable, "-c", script, NUMBA_CACHE_DIR=str(tmp_path))
     assert status == 0 and err.lower().count("compiling") == 1
     assert run(sys.executable, "-c", script, NUMBA_CACHE_DIR=str(tmp_path)) == (0, "", "")
+
+
+SHARING = """
+import numpy as np, pytest, wwa
+from mpi4py import MPI
+from wwa.shared_scan import shared_scan
+
+world, sampler = MPI.COMM_WORLD, wwa.WWA()
+Y = np.random.default_rng(0).standard_normal((20, 11))
+alone, shared = (sampler.init(Y.T @ Y, len(Y), seed=1) for _ in range(2))
+sampler.step(alone, iterations=12)
+with shared_scan(shared, world):
+    assert shared.scratch.last_row - shared.scratch.first_row < 11
+    sampler.step(shared, iterations=10)
+if world.rank == 0:  # Afterwards it needs no other rank.
+    sampler.step(shared, iterations=2)
+    assert np.array_equal(shared.K, alone.K)
+
+for state, cure in [
+    (sampler.init(Y.T @ Y, len(Y), seed=world.rank), "same data and seed"),
+    (wwa.WWA(block=3).init(Y.T @ Y, len(Y), seed=1), "no block"),
+]:
+    with pytest.raises(wwa.InputError, match=cure), shared_scan(state, world):
+        pass
+"""
+
+
+@needs_mpi
+def test_a_script_shares_a_scan_without_the_tools():
+    status, _, err = launch(2, sys.executable, "-m", "mpi4py", "-c", SHARING)
+    assert status == 0, err

@@ -40,7 +40,7 @@ class OffByOne(wwa.WWA):
     """The control, which must fail: its auxiliary draws have one degree of freedom too many."""
 
     def prepare(self, state):
-        state.chain.ledger.df += 1
+        state.chain.auxiliary.ledger.df += 1
         super().prepare(state)
 
 
@@ -63,7 +63,7 @@ class Grouped(wwa.Nodewise):
         arrays["groups"][::2, 1:] = arrays["groups"][::2, [2]] * [1, 0] - [0, 1]
         arrays["rates"][:], arrays["seen"][:], arrays["swaps"][:] = 1.0, 0.4, 0.0
         arrays["candidates"][:] = state.chain.prior.free
-        state.chain.ledger.visits = 1
+        state.scratch.tuning.ledger.visits = 1
         super().advance(state, iterations, out)
 
 

@@ -17,7 +17,8 @@ from wwa.numerics.dense import new_workspace, pad
 from wwa.numerics.graph import new_graph
 from wwa.numerics.jit import compiled
 from wwa.samplers import WWA, State, proposal
-from wwa.samplers.chain import Chain, log_approximation
+from wwa.samplers.approximation import log_approximation
+from wwa.samplers.chain import Chain
 
 _edge_evidence = compiled(edge.edge_evidence)
 _redraw_edge = compiled(edge.redraw_edge)
@@ -57,7 +58,8 @@ def log_ratio_approximation(
 ) -> float:
     """Return log r-hat for adding (i, j). The package keeps the rate's share apart."""
     chain = _state(WWA(), G, np.zeros(G.shape), df=df, rate=rate, edge_prior=0.5).chain
-    log_r, _ = _log_approximation(chain.graph, chain.prior.table, kappa, i, j)
+    chain.approximation.kappa = kappa
+    log_r, _ = _log_approximation(chain, i, j)
     return float(log_r + np.log(chain.prior.scale[i] * chain.prior.scale[j]))
 
 
@@ -71,7 +73,7 @@ def informed_proposal(
     covariance.assign(state.chain.cov, np.linalg.inv(K))
     Q = np.zeros(G.shape)
     _scan(state.chain, state.scratch, Q)
-    return Q / state.scratch.sums[0].sum()
+    return Q / state.scratch.forward.sum()
 
 
 def atoms(G: np.ndarray) -> list[list[int]]:

@@ -254,6 +254,8 @@ def test_a_stored_file_resumes_from_all_that_it_holds(name, path, monkeypatch):
         posterior = fit(checkpoint=path, draws=30, **STORED_RUNS[name])
     # Version 1 also stored these, which follow from the settings or last for one move.
     spare = {f"state/{n}" for n in ("df", "identity", "method", "learns", "mark", "broken")}
+    if posterior.settings["sampler"] != "nodewise":  # the only one that ever used it
+        spare.add("state/visits")
     if "record/batches" in stored:  # version 1 counted the edges in each batch
         batches, (length, *strides) = stored.pop("record/batches"), stored["record/strides"]
         stored["record/strides"], stored["record/edges/counts"] = strides, batches.sum(axis=0)

@@ -17,7 +17,7 @@ from support import datasets
 from support.enumeration import enumerate_posterior
 from support.evidence import LIMIT, Estimate, chain_average, edge_frequencies, pairs
 from wwa_tools.results.chains.edge_errors import edge_estimates
-from wwa_tools.results.pictures import plots
+from wwa_tools.results.estimates.evidence import supported_factors
 from wwa_tools.runner import edge_sums
 from wwa_tools.runner.edge_sums import EdgeSums
 
@@ -27,7 +27,7 @@ class Lazy(wwa.Nodewise):
     """Visits have half their usual chance to flip, as where warm-up finds long moves rejected."""
 
     def advance(self, state, iterations, out):
-        state.chain.ledger.visits = state.p // 2
+        state.scratch.tuning.ledger.visits = state.p // 2
         super().advance(state, iterations, out)
 
 
@@ -133,7 +133,7 @@ def test_every_free_pair_has_a_finite_bayes_factor(tmp_path):
     assert np.isfinite(np.log(free.bayes_factor)).all() and free.probability.between(0, 1).all()
     assert set(np.unique(posterior.edge_frequencies)) == {0, 1}
     assert free.rough_factor.all() and free.bayes_factor["a", "b"] > 1e20
-    powers = np.log10(plots.supported_factors(posterior._run)[table.bayes_factor.notna()])
+    powers = np.log10(supported_factors(posterior._run)[table.bayes_factor.notna()])
     np.testing.assert_allclose(powers, np.log10(free.bayes_factor).round())
     assert posterior.select(0.5).to_numpy().sum() == 2 * 7
     assert posterior.diagnostics.mean_edges == 7

@@ -80,7 +80,8 @@ def test_nothing_adapts_after_warm_up(sampler):
     first = state.kappa
 
     def tuning():
-        return state.kappa, state.chain.ledger.visits, state.chain.inflation.tolist()
+        visits = state.to_arrays().get("visits")
+        return state.kappa, visits, state.chain.inflation.tolist()
 
     sampler.step(state, iterations=100)
     tuned = tuning()

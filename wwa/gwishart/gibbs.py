@@ -11,8 +11,8 @@ from wwa.numerics.dense import Workspace, cholesky, gather, scale, solve, solve_
 from wwa.numerics.graph import Graph, contains, list_nodes
 from wwa.numerics.jit import kernel
 
-_LARGEST_CLIQUE = 16
-_COUPLED = 3.0
+_LARGEST_CLIQUE = 16  # an update costs as the square of its size, times p
+_COUPLED = 3.0  # from this variance inflation on, updates by node are slow to move K
 
 
 class Law(NamedTuple):

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterable
 from functools import cache
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numba import types
@@ -66,7 +66,7 @@ def _parts(value: Any) -> Iterable[Any]:
         traits = "_fields", "_field_defaults", "_member_map_"
         return repr(value), *(getattr(value, trait, None) for trait in traits)
     if isinstance(value, types.BaseTuple):  # the type of an argument
-        return getattr(value, "instance_class", None), *value.types
+        return getattr(value, "instance_class", None), *cast(Any, value).types
     if hasattr(value, "__wrapped__"):  # a compiled function or an intrinsic
         return value.__wrapped__, getattr(value, "targetoptions", None)
     return [re.sub(r" at 0x\w+", "", repr(value))]

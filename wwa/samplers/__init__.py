@@ -1,4 +1,7 @@
-"""The samplers: one file an algorithm, each a `step` on a state."""
+"""The samplers, each a `step` on a state.
+
+`dcbf`, `wwa` and `cl` are the paper's Algorithms 1, 2 and 3, and `nodewise` is the default.
+"""
 
 from typing import Any
 

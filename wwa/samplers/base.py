@@ -23,8 +23,6 @@ from wwa.gwishart.draws import METHODS
 from wwa.priors import resolve_prior
 from wwa.samplers.state import State, starting_graph
 
-FIRST_KAPPA = 0.02
-"""Where the learning of κ starts. It settles near this value on the gene data."""
 NOWHERE = np.empty((0, 0, 0))
 
 

@@ -12,12 +12,14 @@ from wwa.gwishart.edge import edge_evidence, redraw_edge
 from wwa.gwishart.gibbs import Law, update_clique
 from wwa.numerics.covariance import Covariance, flush, settle
 from wwa.numerics.dense import Workspace, copy_square, pad
-from wwa.numerics.graph import Graph, contains, flip, list_nodes
-from wwa.numerics.jit import compiled
+from wwa.numerics.graph import Graph, flip, list_nodes
+from wwa.numerics.jit import compiled, kernel
+from wwa.samplers import single_edge
 from wwa.samplers.base import Sampler
-from wwa.samplers.chain import Chain, accept, end_iteration, fail, log_odds
-from wwa.samplers.dcbf import check_edge_updates, count_edge_updates, next_pair, turns
+from wwa.samplers.chain import Chain, accept, fail, log_odds, posterior
+from wwa.samplers.single_edge import Edge, next_pair, redraw_corner, reorder
 from wwa.samplers.state import State
+from wwa.samplers.upkeep import end_iteration
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class CL(Sampler):
 
     The sweeps visit the maximal cliques or, where there are over 20 for each node, cliques that
     cover the edges.
+
+    Derived in notebooks/derivations/16_cl.ipynb.
 
     Args:
         edge_updates: Random pairs in an iteration, None for p as in the paper's experiments,
@@ -37,11 +41,78 @@ class CL(Sampler):
     edge_updates: int | str | None = None
 
     def __post_init__(self) -> None:
-        check_edge_updates(self.edge_updates)
+        single_edge.count_edge_updates(self.edge_updates, 0)
 
     def advance(self, state: State, iterations: int, out: ndarray) -> None:
-        edge_updates = count_edge_updates(self.edge_updates, state.p)
-        _iterate(state.chain, edge_updates, pad(state.rate), state.rng, iterations, out)
+        edge_updates = single_edge.count_edge_updates(self.edge_updates, state.p)
+        prior = Law(state.df, pad(state.rate))
+        algorithm_3(state.chain, edge_updates, prior, state.rng, iterations, out)
+
+
+@compiled
+def algorithm_3(
+    chain: Chain, n_E: int, prior: Law, rng: Generator, iterations: int, out: ndarray
+) -> None:
+    """CL, so many times over. Its two stages are the two factors of equation 4."""
+    for iteration in range(iterations):
+        for turn in range(single_edge.turns(chain, n_E)):  # step 1
+            i, j = next_pair(chain, n_E, turn, rng)  # step 1a
+            if i < 0:
+                continue
+            e = reorder(chain, i, j)  # step 1b
+            if _promote(chain, e, prior, rng):  # step 1c
+                sound = _sweep_towards_prior(chain, e, prior, rng)  # step 1c(i)
+                log_N0 = _log_N0(chain, e, prior)  # step 1c(ii)
+                _accept_or_undo(chain, e, -e.sign * log_N0, sound, rng)  # step 1c(iii)
+            redraw_corner(chain, e, rng)  # step 1d
+            settle(chain.cov)
+        _sweep_posterior(chain, rng)  # step 2
+        end_iteration(chain, out, iteration)
+
+
+@kernel
+def _promote(chain: Chain, e: Edge, prior: Law, rng: Generator) -> bool:
+    """True with the odds R̂_CL. Those have no r̂, so its scale is taken out of `log_odds`."""
+    log_scale = math.log(prior.rate[e.i, e.i] * prior.rate[e.j, e.j]) / 2
+    log_R_CL = e.sign * (log_odds(chain, e.i, e.j) - log_scale)
+    return rng.random() * (1 + math.exp(-log_R_CL)) < 1
+
+
+@kernel
+def _sweep_towards_prior(chain: Chain, e: Edge, prior: Law, rng: Generator) -> bool:
+    """Make K̃⁰ from a copy of K, by one sweep under G̃. False if that broke down."""
+    K0, cov0 = chain.auxiliary.factor.K, chain.auxiliary.carried
+    chain.ledger.promoted += 1
+    chain.auxiliary.ledger.auxiliary_approximate += 1
+    flip(chain.graph, e.i, e.j)
+    flush(chain.cov)
+    copy_square(K0, chain.K)
+    copy_square(cov0.base, chain.cov.base)
+    cov0.held[0] = 0
+    if e.sign < 0:  # no clique update would clear this entry
+        redraw_edge(K0, cov0, prior, e.i, e.j, False, rng)
+    return _sweep_cliques(K0, cov0, chain.graph, prior, chain.work, rng)
+
+
+@kernel
+def _log_N0(chain: Chain, e: Edge, prior: Law) -> float:
+    return edge_evidence(chain.auxiliary.factor.K, chain.auxiliary.carried, prior.rate, e.i, e.j)
+
+
+@kernel
+def _accept_or_undo(chain: Chain, e: Edge, log_R: float, sound: bool, rng: Generator) -> None:
+    chain.ledger.failures += not sound
+    if sound and accept(log_R, rng):
+        chain.ledger.accepted += 1
+        chain.ledger.flips += 1
+    else:
+        flip(chain.graph, e.i, e.j)
+
+
+@kernel
+def _sweep_posterior(chain: Chain, rng: Generator) -> None:
+    if not _sweep_cliques(chain.K, chain.cov, chain.graph, posterior(chain), chain.work, rng):
+        fail(chain.ledger)
 
 
 @compiled
@@ -52,43 +123,3 @@ def _sweep_cliques(
     for clique in covering_cliques(graph):
         sound &= update_clique(K, cov, law, list_nodes(clique, work.members, 0), 0, work, rng)
     return sound
-
-
-@compiled
-def _iterate(
-    chain: Chain, edge_updates: int, rate: ndarray, rng: Generator, iterations: int, out: ndarray
-) -> None:
-    graph, K, cov, work, ledger = chain.graph, chain.K, chain.cov, chain.work, chain.ledger
-    posterior, prior = Law(ledger.df_post, chain.rate), Law(ledger.df, rate)
-    K0, cov0 = chain.auxiliary.factor.K, chain.auxiliary.carried
-    for iteration in range(iterations):
-        for turn in range(turns(chain, edge_updates)):
-            i, j = next_pair(chain, edge_updates, turn, rng)  # step 1a
-            if i < 0:
-                continue
-            ledger.proposed += 1
-            adding = not contains(graph.bits[j], i)
-            sign = 1 if adding else -1
-            log_ratio = sign * (log_odds(chain, i, j) - math.log(rate[i, i] * rate[j, j]) / 2)
-            if rng.random() * (1 + math.exp(-log_ratio)) < 1:  # step 1c
-                ledger.promoted += 1
-                ledger.auxiliary_approximate += 1
-                flip(graph, i, j)
-                flush(cov)
-                copy_square(K0, K)
-                copy_square(cov0.base, cov.base)
-                cov0.held[0] = 0
-                if not adding:  # no clique update would clear this entry
-                    redraw_edge(K0, cov0, prior, i, j, False, rng)
-                sound = _sweep_cliques(K0, cov0, graph, prior, work, rng)
-                ledger.failures += not sound
-                if sound and accept(-sign * edge_evidence(K0, cov0, rate, i, j), rng):
-                    ledger.accepted += 1
-                    ledger.flips += 1
-                else:
-                    flip(graph, i, j)
-            redraw_edge(K, cov, posterior, i, j, contains(graph.bits[j], i), rng)  # step 1d
-            settle(cov)
-        if not _sweep_cliques(K, cov, graph, posterior, work, rng):  # step 2
-            fail(ledger)
-        end_iteration(chain, out, iteration)

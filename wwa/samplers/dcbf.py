@@ -6,45 +6,16 @@ from typing import ClassVar
 from numpy import ndarray
 from numpy.random import Generator
 
-from wwa.checks import check_count
-from wwa.gwishart.edge import redraw_edge
-from wwa.gwishart.gibbs import Law
 from wwa.numerics.covariance import settle
-from wwa.numerics.graph import contains, flip
+from wwa.numerics.graph import flip
 from wwa.numerics.jit import compiled, kernel
-from wwa.samplers.auxiliary import auxiliary_evidence, conclude
+from wwa.samplers import single_edge
+from wwa.samplers.auxiliary import conclude
 from wwa.samplers.base import Sampler
-from wwa.samplers.chain import Chain, accept, end_iteration, log_odds, refresh_precision
-from wwa.samplers.proposal import nth_pair
+from wwa.samplers.chain import Chain, accept, log_odds, refresh_precision
+from wwa.samplers.single_edge import Edge, draw_prior, log_R_exchange, next_pair, reorder
 from wwa.samplers.state import State
-
-ALL = -1
-
-
-def check_edge_updates(edge_updates: int | str | None) -> None:
-    """Refuse anything but None, "all" and a count."""
-    if edge_updates is not None and edge_updates != "all":
-        check_count("edge_updates (--edge-updates), unless it is None or 'all',", edge_updates, 1)
-
-
-def count_edge_updates(edge_updates: int | str | None, p: int) -> int:
-    """The option as compiled code takes it."""
-    return ALL if edge_updates == "all" else int(edge_updates or p)
-
-
-@kernel
-def turns(chain: Chain, edge_updates: int) -> int:
-    """How many calls of `next_pair` make an iteration."""
-    return len(chain.K) ** 2 if edge_updates == ALL else edge_updates
-
-
-@kernel
-def next_pair(chain: Chain, edge_updates: int, turn: int, rng: Generator) -> tuple[int, int]:
-    """A random free pair i < j, or each in its turn. i is −1 where the turn has none."""
-    if edge_updates != ALL:
-        return nth_pair(chain, int(rng.random() * 2 * chain.prior.sizes[1]), True, True)
-    i, j = divmod(turn, len(chain.K))
-    return i if i < j and contains(chain.prior.free[j], i) else -1, j
+from wwa.samplers.upkeep import end_iteration
 
 
 @dataclass(frozen=True)
@@ -65,39 +36,46 @@ class DCBF(Sampler):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_edge_updates(self.edge_updates)
+        single_edge.count_edge_updates(self.edge_updates, 0)
 
     def advance(self, state: State, iterations: int, out: ndarray) -> None:
-        edge_updates = count_edge_updates(self.edge_updates, state.p)
-        _iterate(state.chain, edge_updates, self._lenkoski, state.rng, iterations, out)
+        edge_updates = single_edge.count_edge_updates(self.edge_updates, state.p)
+        algorithm_1(state.chain, edge_updates, self._lenkoski, state.rng, iterations, out)
 
 
 @compiled
-def _iterate(
-    chain: Chain,
-    edge_updates: int,
-    lenkoski: bool | None,
-    rng: Generator,
-    iterations: int,
-    out: ndarray,
+def algorithm_1(
+    chain: Chain, n_E: int, lenkoski: bool | None, rng: Generator, iterations: int, out: ndarray
 ) -> None:
-    graph, law = chain.graph, Law(chain.ledger.df_post, chain.rate)
+    """DCBF, so many times over."""
     for iteration in range(iterations):
-        for turn in range(turns(chain, edge_updates)):
-            i, j = next_pair(chain, edge_updates, turn, rng)  # step 1
-            if i >= 0 or turn == 0:
-                refresh_precision(chain, rng, lenkoski)  # step 3
-            if i < 0:
-                continue
-            chain.ledger.proposed += 1
-            adding, log_posterior = not contains(graph.bits[j], i), log_odds(chain, i, j)
-            flip(graph, i, j)
-            log_prior = auxiliary_evidence(chain, i, j, rng, lenkoski)
-            accepted = accept((1 if adding else -1) * (log_posterior - log_prior), rng)  # step 4
-            conclude(chain, 1, log_posterior - log_prior, accepted)
-            if accepted:
-                redraw_edge(chain.K, chain.cov, law, i, j, adding, rng)
-                settle(chain.cov)
-            else:
-                flip(graph, i, j)
+        for turn in range(single_edge.turns(chain, n_E)):
+            i, j = next_pair(chain, n_E, turn, rng)  # step 1
+            if i >= 0:
+                e = reorder(chain, i, j)  # step 2
+                log_N0 = _draw_both(chain, e, rng, lenkoski)  # step 3
+                log_R = log_R_exchange(e, log_odds(chain, i, j), log_N0)
+                _accept_or_undo(chain, e, log_R, rng)  # step 4
+            elif turn == 0:  # K moves even if no pair can
+                refresh_precision(chain, rng, lenkoski)
         end_iteration(chain, out, iteration)
+
+
+@kernel
+def _draw_both(chain: Chain, e: Edge, rng: Generator, lenkoski: bool | None) -> float:
+    """Draw K from the posterior under G, and K̃⁰ from the prior under G̃. Returns log N(Φ̃⁰, D)."""
+    refresh_precision(chain, rng, lenkoski)
+    flip(chain.graph, e.i, e.j)
+    return draw_prior(chain, e, rng, lenkoski)
+
+
+@kernel
+def _accept_or_undo(chain: Chain, e: Edge, log_R: float, rng: Generator) -> None:
+    """Keep G̃ with probability 1 ∧ R. Then K must follow, since the next step 3 starts from it."""
+    accepted = accept(log_R, rng)
+    conclude(chain, 1, log_R, accepted)
+    if accepted:
+        single_edge.redraw_corner(chain, e, rng)
+        settle(chain.cov)
+    else:
+        flip(chain.graph, e.i, e.j)

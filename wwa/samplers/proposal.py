@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numpy import ndarray
@@ -12,9 +13,13 @@ from wwa.gwishart.edge import approximate
 from wwa.gwishart.scan import LARGEST_EXPONENT, Terms, scan_row
 from wwa.numerics.compiler import address, intrinsic
 from wwa.numerics.covariance import read_diagonal
-from wwa.numerics.graph import contains, count_bits, list_nodes, lowest_bit
+from wwa.numerics.dense import zeros
+from wwa.numerics.graph import contains, list_nodes
 from wwa.numerics.jit import kernel
-from wwa.samplers.chain import Chain, log_approximation, log_odds
+from wwa.samplers.approximation import log_approximation
+from wwa.samplers.chain import Chain, fail, log_odds, nth_pair
+
+_LARGEST_LOG_ODDS = 150.0  # of the size prior: with LARGEST_EXPONENT, a weight stays finite
 
 
 class Proposal(NamedTuple):
@@ -24,13 +29,26 @@ class Proposal(NamedTuple):
     barker: bool
     block: int  # the number of pairs in a block, or 0 for a full scan
     factors: ndarray  # for `scan_row`
-    sums: ndarray  # of each row or pair: at the current state, and at the proposed one
+    forward: ndarray  # the weight of each row, or each pair of a block, at the current state
+    backward: ndarray  # and at the proposed one
     diagonal: ndarray  # Σ's
     weights: ndarray  # of the pairs in the row last scanned
     pairs: ndarray  # the free pairs, of which a block is the first few
     first_row: int  # this process scans first_row:last_row
     last_row: int
     exchange: int  # the address of a C function that fetches the other rows' sums, or 0
+
+
+def new_proposal(p: int, informed: bool, barker: bool, block: int) -> Proposal:
+    """For a process that scans all the rows itself."""
+    n_pairs = p * (p - 1) // 2
+    block = min(block, n_pairs)
+    factors = zeros(p if informed and not block else 1, p)
+    pairs = np.zeros((n_pairs if block else 0, 2), np.uint32)
+    forward, backward = np.zeros((2, block or p))
+    diagonal, weights = zeros(2, p)
+    memory = factors, forward, backward, diagonal, weights, pairs
+    return Proposal(informed, barker, block, *memory, first_row=0, last_row=p, exchange=0)
 
 
 @intrinsic
@@ -48,38 +66,21 @@ def _call(_: Any, function: Any, row: Any) -> Any:
 @kernel
 def _tempered(log_odds: float) -> float:
     """Odds that keep a scan's sums finite. They shape the proposal, and not the target."""
-    return math.exp(log_odds if math.isinf(log_odds) else min(max(log_odds, -150.0), 150.0))
+    bounded = min(max(log_odds, -_LARGEST_LOG_ODDS), _LARGEST_LOG_ODDS)
+    return math.exp(log_odds if math.isinf(log_odds) else bounded)
 
 
 @kernel
 def scan_terms(chain: Chain, barker: bool) -> Terms:
-    """The base proposal adds or removes with equal probability, among the pairs that are free."""
+    """Equation 10: the base proposal adds or removes with equal probability, among free pairs."""
     size, prior = chain.graph.size[0], chain.prior
-    present = size - prior.sizes[0]
-    absent = prior.sizes[1] - present
+    present = size - prior.n_forced
+    absent = prior.n_free - present
     share = 0.5 if present and absent else 1.0
     add, remove = share / absent if absent else 0.0, share / present if present else 0.0
-    up, down = (
-        _tempered(prior.log_size_odds[size]),
-        _tempered(prior.log_size_odds[max(size - 1, 0)]),
-    )
+    up = _tempered(prior.log_size_odds[size])
+    down = _tempered(prior.log_size_odds[max(size - 1, 0)])
     return Terms(add, remove, up, down, barker)
-
-
-@kernel
-def nth_pair(chain: Chain, n: int, present: bool, absent: bool) -> tuple[int, int]:
-    """Free pair number n among those of the wanted kinds. Each is counted in both its rows."""
-    free, bits = chain.prior.free, chain.graph.bits
-    for j in range(len(free)):
-        for w in range(free.shape[1]):
-            word = free[j, w] & (bits[j, w] & -int(present) | ~bits[j, w] & -int(absent))
-            if n < count_bits(word):
-                for _ in range(n):
-                    word &= word - 1
-                i = 64 * w + lowest_bit(word)
-                return min(i, j), max(i, j)
-            n -= count_bits(word)
-    return -1, -1
 
 
 @kernel
@@ -90,7 +91,7 @@ def _weigh(chain: Chain, factors: ndarray, v: int, others: ndarray, n: int) -> N
         u = others[a]
         factor = 0.0
         if contains(prior.free[v], u):
-            spread, _ = approximate(graph, prior.table, chain.ledger.kappa, u, v)
+            spread, _ = approximate(graph, prior.table, chain.approximation.kappa, u, v)
             factor = prior.odds[v, u] * (prior.scale[u] * prior.scale[v])
             factor /= math.sqrt(2 * math.pi * spread)
         factors[max(u, v), min(u, v)] = -factor if contains(graph.bits[v], u) else factor
@@ -102,7 +103,7 @@ def reweigh(chain: Chain, proposal: Proposal, i: int, j: int) -> None:
     if proposal.informed and not proposal.block:
         others = chain.work.members
         for v, u in ((i, j), (j, i)):
-            if chain.ledger.kappa:  # every pair's r̂ depends on its nodes' degrees
+            if chain.approximation.kappa:  # every pair's r̂ depends on its nodes' degrees
                 n = list_nodes(chain.prior.free[v], others, 0)
             else:  # only u's neighbours have gained or lost a neighbour in common with v
                 others[0] = u
@@ -113,7 +114,7 @@ def reweigh(chain: Chain, proposal: Proposal, i: int, j: int) -> None:
 @kernel
 def _log_weight(chain: Chain, terms: Terms, i: int, j: int) -> float:
     """log g(R̂) q of one pair."""
-    log_r, _ = log_approximation(chain.graph, chain.prior.table, chain.ledger.kappa, i, j)
+    log_r, _ = log_approximation(chain, i, j)
     present = contains(chain.graph.bits[j], i)
     log_ratio = (log_odds(chain, i, j) + log_r) * (-1 if present else 1)
     log_ratio = min(max(log_ratio, -LARGEST_EXPONENT), LARGEST_EXPONENT)
@@ -161,7 +162,7 @@ def begin(chain: Chain, proposal: Proposal) -> None:
         for j in range(p):
             others[j] = j
             _weigh(chain, proposal.factors, j, others, j)
-        scan(chain, proposal, proposal.sums[0])
+        scan(chain, proposal, proposal.forward)
 
 
 @kernel
@@ -186,19 +187,19 @@ def _pick(weights: ndarray, n: int, target: float) -> int:
 
 @kernel
 def propose(chain: Chain, proposal: Proposal, rng: Generator) -> tuple[int, int, float]:
-    """Draw a pair i < j, and return it with its probability. That is 0 if there is no move.
+    """Equation 12: draw a pair i < j, and return it with its probability, or 0 if none can move.
 
     Derived in notebooks/derivations/07_informed_proposal.ipynb.
     """
     terms, pairs = scan_terms(chain, proposal.barker), proposal.pairs
     if not proposal.informed:
         adding = terms.remove == 0 or (terms.add > 0 and rng.random() < 0.5)
-        present = chain.graph.size[0] - chain.prior.sizes[0]
-        choices = chain.prior.sizes[1] - present if adding else present
+        present = chain.graph.size[0] - chain.prior.n_forced
+        choices = chain.prior.n_free - present if adding else present
         i, j = nth_pair(chain, int(rng.random() * 2 * choices), not adding, adding)
         return i, j, terms.add if adding else terms.remove
 
-    sums, n = proposal.sums[0], proposal.sums.shape[1]
+    sums, n = proposal.forward, len(proposal.forward)
     if proposal.block:
         for a in range(n):
             b = a + int(rng.random() * (len(pairs) - a))
@@ -223,7 +224,7 @@ def reverse_probability(chain: Chain, proposal: Proposal, i: int, j: int) -> flo
 
     Derived in notebooks/derivations/04_reversible_jump.ipynb.
     """
-    terms, sums = scan_terms(chain, proposal.barker), proposal.sums[1]
+    terms, sums = scan_terms(chain, proposal.barker), proposal.backward
     if not proposal.informed:
         return terms.remove if contains(chain.graph.bits[j], i) else terms.add
     scan(chain, proposal, sums)
@@ -234,7 +235,9 @@ def reverse_probability(chain: Chain, proposal: Proposal, i: int, j: int) -> flo
 
 
 @kernel
-def keep(proposal: Proposal) -> None:
-    """The reverse scan of an accepted move is the next forward scan."""
-    for a in range(proposal.sums.shape[1]):
-        proposal.sums[0, a] = proposal.sums[1, a]
+def stay(chain: Chain, proposal: Proposal, probability: float) -> None:
+    """End an update for which `propose` found no pair."""
+    if math.isnan(probability):
+        fail(chain.ledger)
+    if proposal.exchange:  # ranks count on one exchange for each update
+        scan(chain, proposal, proposal.backward)

@@ -1,7 +1,6 @@
 """A chain's state: how it starts, what can be read and changed, and how it is stored."""
 
 import json
-import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -11,25 +10,20 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from wwa.errors import InputError
-from wwa.gwishart.draws import METHODS, start_precision
+from wwa.gwishart.draws import start_precision
 from wwa.gwishart.edge import squared_chi_means
-from wwa.gwishart.rejection import new_factor
 from wwa.numerics.covariance import assign, new_covariance, rebuild, take_strips
-from wwa.numerics.dense import new_workspace, pad, padded, release, scratch
+from wwa.numerics.dense import new_workspace, pad, release
 from wwa.numerics.graph import adjacency, new_graph
 from wwa.numerics.jit import compiled
-from wwa.numerics.random import new_normals
 from wwa.priors import PriorOdds, resolve_prior
-from wwa.samplers.auxiliary import FEW_SQUARES
-from wwa.samplers.chain import COUNTS, LEDGER, Auxiliary, Chain, Prior, end_iteration
+from wwa.samplers import approximation, auxiliary
+from wwa.samplers.chain import SAVED, Chain, Prior, new_progress
+from wwa.samplers.upkeep import end_iteration
 
-SAVED = (
-    *("iteration", "warmup", "kappa", "evidence", "information", "visits"),
-    *("credit", "resting", "stale", "swept", "served", *COUNTS),
-)
-"""The numbers that a checkpoint stores by name. One that a file lacks keeps its first value."""
-_LARGE_MATRIX = 4_000_000
-"""Bytes from which memory that every iteration needs again is still worth giving back."""
+_MOVES = "proposed", "promoted", "accepted", "flips"
+COUNTS = *_MOVES, "auxiliary_exact", "auxiliary_approximate", "failures"
+_LARGE_MATRIX = 4_000_000  # bytes worth giving back, although the next iteration needs them again
 _rebuild, _take_strips = compiled(rebuild), compiled(take_strips)
 _end_iteration = compiled(end_iteration)
 
@@ -70,29 +64,14 @@ class State:
         self._changed: set[str] = set()
         self._shares = False
         self._room = np.empty((0, 2, p, p), np.float32)
-        ledger: Any = np.zeros(1, LEDGER).view(np.recarray)[0]
-        ledger.df, ledger.df_post, ledger.warmup = df, df + n, warmup
-        ledger.visits, ledger.credit, ledger.stale = p, math.inf, True
-        ledger.method, ledger.identity = METHODS.index(sampler.gwishart), True
+        self._ledgers: dict[str, Any] = {}
         work, delay = new_workspace(p), max(4, p // 10)
         K = start_precision(G, df + n, rate + scatter, work)
         cov = new_covariance(np.diag(1 / K.diagonal()), delay)
+        carried = new_covariance(np.eye(p), delay)
         if not _rebuild(cov, K, work):
             K = np.diag(K.diagonal())
         release(work.square)
-        auxiliary = Auxiliary(
-            rate=scratch(p, p),
-            completed=scratch(p, p),
-            carried=new_covariance(np.eye(p), delay),
-            normals=new_normals(p + FEW_SQUARES),
-            factor=new_factor(p),
-            targets=np.zeros(p, np.uint32),
-            changes=np.ones(p, np.int64),
-            block=scratch(padded(p), p),
-            diagonal=np.zeros(p),
-            squared_means=squared_chi_means(df, p),
-        )
-        np.fill_diagonal(auxiliary.rate, 1.0)
         self.chain = Chain(
             graph=new_graph(G),
             K=pad(K),
@@ -100,10 +79,14 @@ class State:
             rate=pad(scatter),
             inflation=K.diagonal() * cov.diagonal[:p],
             prior=_compiled_prior(prior, np.ones(p), squared_chi_means(df, p)),
-            auxiliary=auxiliary,
+            approximation=approximation.new_approximation(),
+            auxiliary=auxiliary.new_auxiliary(carried, df, sampler.gwishart),
             work=work,
-            ledger=ledger,
+            ledger=new_progress(df + n, warmup),
         )
+        self.store(self.chain.ledger, *SAVED)
+        self.store(self.chain.approximation, *approximation.SAVED)
+        self.store(self.chain.auxiliary.ledger, *auxiliary.SAVED)
         self._set_rate(rate)
         sampler.prepare(self)
 
@@ -174,12 +157,12 @@ class State:
     @property
     def kappa(self) -> float:
         """The weight of longer paths in the approximation to I_G / I_{G+e}."""
-        return float(self.chain.ledger["kappa"])
+        return float(self.chain.approximation["kappa"])
 
     @property
     def counts(self) -> dict[str, int]:
         """Moves, auxiliary draws and numerical failures, counted afresh when warm-up ends."""
-        return {name: int(self.chain.ledger[name]) for name in COUNTS}
+        return {name: int(self._ledgers[name][name]) for name in COUNTS}
 
     def assign(self, K: ndarray) -> None:
         """Move to a positive-definite K, whose non-zero entries are the edges."""
@@ -188,7 +171,7 @@ class State:
             raise InputError(f"K must be a positive-definite {self.p}×{self.p} matrix.")
         K = np.triu(K) + np.triu(K, 1).T
         G = (K != 0) & ~np.eye(self.p, dtype=bool)
-        self.chain.ledger["stale"] |= (self.graph != G).any()
+        self.chain.auxiliary.ledger["stale"] |= (self.graph != G).any()
         self.chain.K[:, : self.p], self.chain = K, self.chain._replace(graph=new_graph(G))
 
     def rescale(self, s: ndarray) -> None:
@@ -206,7 +189,8 @@ class State:
 
         Entry [t, 0, j, i] is the odds q / (1 − q) of the edge (i, j) given the rest of the state,
         as the move at node j saw them. If they are approximate, [t, 1, j, i] is a correction,
-        mostly 0, that gives q + correction the edge's probability as its mean.
+        mostly 0, that gives q + correction the edge's probability as its mean. The odds are 0 for
+        a forbidden pair, and infinite or huge for a forced one.
         """
         self._room = np.empty((iterations, 2, self.p, self.p), np.float32)
         return self._room
@@ -274,8 +258,8 @@ class State:
         return seconds
 
     def _use_rates(self, rate_post: ndarray, unit: ndarray) -> None:
-        auxiliary = self.chain.auxiliary._replace(rate=unit)
-        self.chain = self.chain._replace(rate=rate_post, auxiliary=auxiliary)
+        aux = self.chain.auxiliary._replace(rate=unit)
+        self.chain = self.chain._replace(rate=rate_post, auxiliary=aux)
 
     def _set_prior(self, prior: PriorOdds) -> None:
         old, self.prior = self.chain.prior, prior
@@ -288,15 +272,19 @@ class State:
         if rate.ndim == 2 and np.count_nonzero(rate) == p:
             rate = rate.diagonal().copy()
         scale = np.sqrt(rate if rate.ndim == 1 else rate.diagonal(), out=chain.prior.scale)
-        if rate.ndim == 1 and chain.ledger["identity"]:
+        if rate.ndim == 1 and chain.auxiliary.ledger["identity"]:
             np.add(self.scatter.diagonal(), rate, out=np.einsum("ii->i", chain.rate[:, :p]))
         else:
             D = np.diag(rate) if rate.ndim == 1 else rate
             chain.rate[:, :p], unit = D + self.scatter, D / np.outer(scale, scale)
             np.fill_diagonal(unit, 1.0)
-            chain.ledger["stale"] |= not np.allclose(chain.auxiliary.rate[:, :p], unit)
-            chain.auxiliary.rate[:, :p], chain.ledger["identity"] = unit, rate.ndim == 1
+            chain.auxiliary.ledger["stale"] |= not np.allclose(chain.auxiliary.rate[:, :p], unit)
+            chain.auxiliary.rate[:, :p], chain.auxiliary.ledger["identity"] = unit, rate.ndim == 1
         self._rate = rate
+
+    def store(self, ledger: Any, *names: str) -> None:
+        """Have checkpoints hold these numbers of a ledger, each under its own name."""
+        self._ledgers |= dict.fromkeys(names, ledger)
 
     def to_arrays(self) -> dict[str, ndarray]:
         """All that changes as the chain runs. These names are part of the checkpoint format."""
@@ -310,7 +298,7 @@ class State:
             "inflation": chain.inflation,
             "rate": self._rate,
             "rng": np.frombuffer(random.encode(), np.uint8),
-            **{name: np.array(chain.ledger[name]) for name in (*SAVED, "df_post")},
+            **{name: np.array(ledger[name]) for name, ledger in self._ledgers.items()},
             **{f"sampler/{name}": array for name, array in self.arrays.items()},
         }
         if "scatter" in self._changed:
@@ -331,8 +319,8 @@ class State:
         self.rng.bit_generator.state = json.loads(arrays["rng"].tobytes())
         for key, array in arrays.items():
             name = key.removeprefix("sampler/")
-            if key in (*SAVED, "df_post"):
-                chain.ledger[key] = array
+            if key in self._ledgers:
+                self._ledgers[key][key] = array
             elif name != key and getattr(self.arrays.get(name), "shape", ()) == array.shape != ():
                 self.arrays[name][...] = array  # in place, since scratch may hold a view
             elif name != key:
@@ -346,9 +334,10 @@ class State:
 
 
 def _compiled_prior(prior: PriorOdds, scale: ndarray, table: ndarray) -> Prior:
-    free = new_graph(prior.free)
-    sizes = np.array([np.isinf(prior.odds).sum() // 2, free.size[0]])
-    return Prior(prior.odds, prior.log_size_odds, scale, free.bits, sizes, table)
+    free, forced = new_graph(prior.free), int(np.isinf(prior.odds).sum()) // 2
+    return Prior(
+        prior.odds, prior.log_size_odds, scale, free.bits, int(free.size[0]), forced, table
+    )
 
 
 def starting_graph(G: ndarray | None, prior: PriorOdds, rng: Generator) -> ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -10,37 +10,21 @@ from numpy.random import Generator
 
 from wwa.checks import check_choice, check_count
 from wwa.errors import InputError
-from wwa.gwishart.edge import redraw_edge
-from wwa.gwishart.gibbs import Law
 from wwa.gwishart.scan import row_bounds
 from wwa.numerics.covariance import settle
-from wwa.numerics.dense import zeros
-from wwa.numerics.graph import contains, flip
+from wwa.numerics.graph import flip
 from wwa.numerics.jit import compiled, kernel
-from wwa.samplers.auxiliary import auxiliary_evidence, conclude
-from wwa.samplers.base import FIRST_KAPPA, Sampler
-from wwa.samplers.chain import (
-    Chain,
-    accept,
-    end_iteration,
-    fail,
-    learn,
-    log_approximation,
-    log_odds,
-    refresh_precision,
-)
-from wwa.samplers.proposal import (
-    Proposal,
-    begin,
-    keep,
-    propose,
-    reverse_probability,
-    reweigh,
-    scan,
-)
+from wwa.samplers import proposal
+from wwa.samplers.approximation import FIRST_KAPPA, learn, log_approximation
+from wwa.samplers.auxiliary import conclude
+from wwa.samplers.base import Sampler
+from wwa.samplers.chain import Chain, accept, fail, log_odds, refresh_precision
+from wwa.samplers.proposal import Proposal, propose, reverse_probability
+from wwa.samplers.single_edge import Edge, draw_prior, log_R_exchange, redraw_corner, reorder
 from wwa.samplers.state import State
+from wwa.samplers.upkeep import end_iteration
 
-_SCAN_DELAY = 8
+_SCAN_DELAY = 8  # updates of Σ that may be held back: few, since every scan pays for each
 
 
 @dataclass(frozen=True)
@@ -95,33 +79,19 @@ class WWA(Sampler):
         return self.informed and self.block is None
 
     def prepare(self, state: State) -> None:
-        chain, p = state.chain, state.p
+        chain = state.chain
         if self.approximation == "constant":
             chain.prior.table[:] = 1 / (2 * math.pi)
         if self.approximation == "learned":
-            chain.ledger.kappa, chain.ledger.learns = FIRST_KAPPA, True
-        if self.shares_scan:  # a scan pays for each update that is held back
+            chain.approximation.kappa, chain.approximation.learns = FIRST_KAPPA, True
+        if self.shares_scan:
             chain.cov.held[1] = min(chain.cov.held[1], _SCAN_DELAY)
-        pairs = p * (p - 1) // 2
-        block = min(int(self.block or 0), pairs)
-        diagonal, weights = zeros(2, p)
-        state.scratch = Proposal(
-            informed=bool(self.informed),
-            barker=self.balance == "barker",
-            block=block,
-            factors=zeros(p if self.shares_scan else 1, p),
-            sums=np.zeros((2, block or p)),
-            diagonal=diagonal,
-            weights=weights,
-            pairs=np.zeros((pairs if block else 0, 2), np.uint32),
-            first_row=0,
-            last_row=p,
-            exchange=0,
-        )
+        informed, barker = bool(self.informed), self.balance == "barker"
+        state.scratch = proposal.new_proposal(state.p, informed, barker, int(self.block or 0))
 
     def advance(self, state: State, iterations: int, out: ndarray) -> None:
         options = int(self.edge_updates or state.p), bool(self.delayed), self._lenkoski
-        _iterate(state.chain, state.scratch, *options, state.rng, iterations, out)
+        algorithm_2(state.chain, state.scratch, *options, state.rng, iterations, out)
 
     def share_scan(self, state: State, rank: int, size: int, address: int) -> None:
         first, last = row_bounds(state.p, size)[rank : rank + 2].tolist()
@@ -133,69 +103,130 @@ class WWA(Sampler):
 
 
 @compiled
-def _iterate(
+def algorithm_2(
     chain: Chain,
-    proposal: Proposal,
-    edge_updates: int,
+    Q: Proposal,
+    n_E: int,
     delayed: bool,
     lenkoski: bool | None,
     rng: Generator,
     iterations: int,
     out: ndarray,
 ) -> None:
-    for turn in range(iterations):
+    """WWA, so many times over."""
+    for iteration in range(iterations):
         refresh_precision(chain, rng, lenkoski)  # step 1
-        begin(chain, proposal)
-        for _ in range(edge_updates):  # step 2
-            _update_edge(chain, proposal, delayed, rng, lenkoski)
-        end_iteration(chain, out, turn)
+        proposal.begin(chain, Q)
+        for _ in range(n_E):  # step 2
+            update_edge(chain, Q, delayed, rng, lenkoski)
+        end_iteration(chain, out, iteration)
 
 
 @kernel
-def _update_edge(
-    chain: Chain, proposal: Proposal, delayed: bool, rng: Generator, lenkoski: bool | None
+def update_edge(
+    chain: Chain, Q: Proposal, delayed: bool, rng: Generator, lenkoski: bool | None
 ) -> None:
-    graph, K, cov, ledger = chain.graph, chain.K, chain.cov, chain.ledger
-    i, j, forward = propose(chain, proposal, rng)  # step 2a
+    """Step 2. Q depends on Φ_pp, so a rejection undoes step 2c too, unlike in the paper."""
+    i, j, forward = propose(chain, Q, rng)  # step 2a
     if not forward > 0:
-        if math.isnan(forward):
-            fail(ledger)
-        if proposal.exchange:  # ranks count on one exchange for each update
-            scan(chain, proposal, proposal.sums[1])
+        proposal.stay(chain, Q, forward)
         return
-    ledger.proposed += 1
-    adding = not contains(graph.bits[j], i)
-    sign = 1 if adding else -1
-    log_r, slope = log_approximation(graph, chain.prior.table, ledger.kappa, i, j)
-    log_ratio = sign * (log_odds(chain, i, j) + log_r)  # log R̂
+    e = reorder(chain, i, j)  # step 2b
+    R_hat = _approximate_ratio(chain, e)  # equation 9
+    before = _jump(chain, Q, e, rng)  # steps 2c and 2d
+    backward = reverse_probability(chain, Q, i, j)  # step 2e
+    log_Q_ratio = np.log(backward / forward)
+    if _promote(chain, R_hat.log + log_Q_ratio, delayed, rng):  # step 2f, with equation 13
+        log_N0 = draw_prior(chain, e, rng, lenkoski)  # step 2f(i)
+        if _confirm(chain, e, R_hat, log_Q_ratio, log_N0, delayed, rng):  # step 2f(ii)
+            _keep(chain, Q)
+            return
+    _undo(chain, Q, e, before)
 
-    # Steps 2b to 2d. The proposal depends on Φ_pp, so its new value is part of the proposal.
-    before = K[j, i], K[j, j], cov.held[0]
-    redraw_edge(K, cov, Law(ledger.df_post, chain.rate), i, j, adding, rng)
-    flip(graph, i, j)
-    reweigh(chain, proposal, i, j)
-    log_ratio += np.log(reverse_probability(chain, proposal, i, j) / forward)  # step 2e
 
-    accepted = False
-    if math.isnan(log_ratio):
-        fail(ledger)
-    elif not delayed or accept(log_ratio, rng):  # step 2f
-        correction = -sign * (auxiliary_evidence(chain, i, j, rng, lenkoski) + log_r)
-        accepted = accept(correction if delayed else log_ratio + correction, rng)
-        conclude(chain, 1, correction, accepted)
-        learn(ledger, correction, -sign * slope)
+class Ratio(NamedTuple):
+    """R̂ = (odds × r̂) to the power |Ẽ| − |E|, in logarithms."""
 
-    if accepted:
-        keep(proposal)
-        settle(cov)
-    else:
-        K[j, i], K[j, j], cov.held[0] = before
-        K[i, j] = K[j, i]
-        flip(graph, i, j)
-        reweigh(chain, proposal, i, j)
+    log: float
+    log_odds: float  # the prior odds of the edge × N(Φ, D*)
+    log_r: float
+    slope: float  # of log r̂ in κ
+
+
+class Corner(NamedTuple):
+    """All that steps 2c and 2d overwrite."""
+
+    K_ij: float
+    K_jj: float
+    held: int  # the number of updates that Σ held back
+
+
+@kernel
+def _approximate_ratio(chain: Chain, e: Edge) -> Ratio:
+    log_r, slope = log_approximation(chain, e.i, e.j)
+    odds = log_odds(chain, e.i, e.j)
+    return Ratio(e.sign * (odds + log_r), odds, log_r, slope)
+
+
+@kernel
+def _jump(chain: Chain, Q: Proposal, e: Edge, rng: Generator) -> Corner:
+    """Move to (G̃, K̃). The new Φ_pp and Φ_{p−1,p} are independent, and make one update of Σ."""
+    before = Corner(chain.K[e.j, e.i], chain.K[e.j, e.j], chain.cov.held[0])
+    flip(chain.graph, e.i, e.j)
+    redraw_corner(chain, e, rng)
+    proposal.reweigh(chain, Q, e.i, e.j)
+    return before
+
+
+@kernel
+def _promote(chain: Chain, log_R_hat_DA: float, delayed: bool, rng: Generator) -> bool:
+    """True with probability 1 ∧ R̂_DA, or always if acceptance is not delayed."""
+    if math.isnan(log_R_hat_DA):
+        fail(chain.ledger)
+        return False
+    return not delayed or accept(log_R_hat_DA, rng)
+
+
+@kernel
+def _confirm(
+    chain: Chain,
+    e: Edge,
+    R_hat: Ratio,
+    log_Q_ratio: float,
+    log_N0: float,
+    delayed: bool,
+    rng: Generator,
+) -> bool:
+    """True with probability 1 ∧ R_DA, or 1 ∧ R_exchange × the Q ratio if there was no screen.
+
+    R_DA comes to R_exchange / R̂, in which the odds cancel.
+    Derived in notebooks/derivations/08_delayed_acceptance.ipynb.
+    """
+    log_R_DA = -e.sign * (log_N0 + R_hat.log_r)
+    log_R = log_R_DA if delayed else log_R_exchange(e, R_hat.log_odds, log_N0) + log_Q_ratio
+    accepted = accept(log_R, rng)
+    conclude(chain, 1, log_R_DA, accepted)
+    learn(chain, log_R_DA, -e.sign * R_hat.slope)
+    return accepted
+
+
+@kernel
+def _keep(chain: Chain, Q: Proposal) -> None:
+    """The reverse scan of an accepted move is the next forward scan."""
+    for a in range(len(Q.forward)):
+        Q.forward[a] = Q.backward[a]
+    settle(chain.cov)
+
+
+@kernel
+def _undo(chain: Chain, Q: Proposal, e: Edge, before: Corner) -> None:
+    chain.K[e.j, e.i] = chain.K[e.i, e.j] = before.K_ij
+    chain.K[e.j, e.j], chain.cov.held[0] = before.K_jj, before.held
+    flip(chain.graph, e.i, e.j)
+    proposal.reweigh(chain, Q, e.i, e.j)
 
 
 @compiled
-def _repeat_scan(chain: Chain, proposal: Proposal, times: int) -> None:
+def _repeat_scan(chain: Chain, Q: Proposal, times: int) -> None:
     for _ in range(times):
-        scan(chain, proposal, proposal.sums[1])
+        proposal.scan(chain, Q, Q.backward)

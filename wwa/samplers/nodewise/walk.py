@@ -12,29 +12,20 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from wwa.gwishart.neighbourhood import Sweep, new_sweep, pivot, pivot_row, sweep
+from wwa.numerics import simd
 from wwa.numerics.dense import capacity, zeros
 from wwa.numerics.graph import contains, flip
 from wwa.numerics.jit import kernel
-from wwa.numerics.simd import (
-    LANES,
-    absolute,
-    clip,
-    exp,
-    fma,
-    if_positive,
-    load,
-    splat,
-    sqrt,
-    store,
-    total,
-)
+from wwa.numerics.simd import LANES, clip, exp, fma, if_positive, load, splat, sqrt, store, total
 from wwa.samplers.chain import Chain, fail
+from wwa.samplers.nodewise.exchange import Move
 
 _BRISK, _SLOWEST = 0.5, 0.15
 """An edge with lower odds than the first flips less often in proportion, down to the second as a
 share. Its flips would cost an auxiliary draw each, and tell little that its odds do not."""
-_CERTAIN = 1e150
-_LONGEST_STRETCH = 64
+_CERTAIN = 1e150  # odds that stand for infinity, and whose square is still finite
+_LARGEST_POWER = 700.0  # for which `exp` works
+_LONGEST_STRETCH = 64  # nodes weighed in advance: the next flip makes that work useless
 
 
 class Walk(NamedTuple):
@@ -62,7 +53,7 @@ def new_walk(p: int) -> Walk:
 def _count_shared(walk: Walk, row: ndarray, change: float, span: tuple[int, int]) -> None:
     """A neighbour with this row of K comes or goes."""
     for k in range(span[0] & -LANES, span[1], LANES):
-        joined = if_positive(absolute(load(row, k)), change, 0.0)
+        joined = if_positive(simd.absolute(load(row, k)), change, 0.0)
         store(walk.shared, k, load(walk.shared, k) + joined)
 
 
@@ -87,7 +78,7 @@ def begin(chain: Chain, j: int, walk: Walk) -> bool:
 
 
 @kernel
-def _look_ahead(chain: Chain, j: int, walk: Walk, low: int, high: int) -> None:
+def _look_ahead(chain: Chain, j: int, walk: Walk, share: float, low: int, high: int) -> None:
     """Weigh the edges to the nodes from `low` to `high`, eight at a time.
 
     For r̂ it follows a straight line through the table of `edge.approximate`.
@@ -95,9 +86,9 @@ def _look_ahead(chain: Chain, j: int, walk: Walk, low: int, high: int) -> None:
     """
     table, size, swept = chain.prior.table, chain.graph.size[0], walk.swept
     adding, removing = chain.prior.log_size_odds[size], chain.prior.log_size_odds[max(size - 1, 0)]
-    over_D, share = 1 / chain.rate[j, j], chain.ledger.visits / len(chain.K)
+    over_D = 1 / chain.rate[j, j]
     first, rise, degree_j = table[0], table[-1] - table[-2], 1.0 * chain.graph.degree[j]
-    kappa, broken = chain.ledger.kappa, splat(0.0)
+    kappa, broken = chain.approximation.kappa, splat(0.0)
     for k in range(low & -LANES, high, LANES):
         sign, shared, residual = load(walk.sign, k), load(walk.shared, k), load(swept.residual, k)
         others = (load(walk.degree, k) - shared) * (degree_j - shared)
@@ -106,7 +97,8 @@ def _look_ahead(chain: Chain, j: int, walk: Walk, low: int, high: int) -> None:
         inverse = over_D / variance
         power = fma(residual * residual, 0.5 * inverse, if_positive(sign, adding, removing))
         root = sqrt(if_positive(sign, inverse, over_D * variance) / v)
-        odds = clip(load(walk.prior, k) * root * exp(clip(power, -700.0, 700.0)), 0.0, _CERTAIN)
+        growth = exp(clip(power, -_LARGEST_POWER, _LARGEST_POWER))
+        odds = clip(load(walk.prior, k) * root * growth, 0.0, _CERTAIN)
         chance = clip(if_positive(sign, odds, 1.0 / odds), 0.0, 1.0)
         chance = share * clip(odds * (1 / _BRISK), _SLOWEST, 1.0) * chance
         store(walk.v, k, v)
@@ -118,23 +110,22 @@ def _look_ahead(chain: Chain, j: int, walk: Walk, low: int, high: int) -> None:
 
 
 @kernel
-def propose(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int, float, float]:
-    """Visit every node, and flip its edge to j with its chance.
+def propose(chain: Chain, j: int, walk: Walk, share: float, rng: Generator) -> Move:
+    """Visit every node, and flip its edge to j with this share of its Metropolis chance.
 
     One uniform draw finds the next flip: it is where the chance of none so far falls below it.
-    The flipped nodes become the auxiliary draw's targets. Returns their number, the log of
-    Π r̂^±1 (+ for an added edge), and its derivative in κ.
     Derived in notebooks/derivations/11_nodewise.ipynb.
     """
     graph, targets, p = chain.graph, chain.auxiliary.targets, len(chain.K)
-    flips, log_r, slope, targets[0], pivots = 0, 0.0, 0.0, j, graph.degree[j] + 1
+    targets[0], pivots = j, graph.degree[j] + 1
+    flips, log_r, slope = 0, 0.0, 0.0
     ahead, step = (0, 1) if rng.random() < 0.5 else (p - 1, -1)
     none, mark, stretch = 1.0, rng.random(), 2 * LANES
     while 0 <= ahead < p:
         low, high = ahead, min((ahead & -LANES) + stretch, p)
         if step < 0:
             low, high = max((ahead & -LANES) + LANES - stretch, 0), ahead + 1
-        _look_ahead(chain, j, walk, low, high)
+        _look_ahead(chain, j, walk, share, low, high)
         stretch = min(2 * stretch, _LONGEST_STRETCH)
         while low <= ahead < high and not none < mark:
             walk.odds[np.uint32(ahead)] = walk.ahead[np.uint32(ahead)]
@@ -142,7 +133,8 @@ def propose(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int, floa
             ahead += step
         if not none < mark:
             continue
-        i, flips, none, mark, stretch = ahead - step, flips + 1, 1.0, rng.random(), LANES
+        i, flips = ahead - step, flips + 1
+        none, mark, stretch = 1.0, rng.random(), LANES
         sign, odds, shared, v = walk.sign[i], walk.odds[i], walk.shared[i], walk.v[i]
         targets[flips], span = i, (i, p) if step > 0 else (0, i + 1)
         walk.paces[flips] = walk.chance[i] * (1 + odds) / (odds if sign > 0 else 1.0)
@@ -154,7 +146,7 @@ def propose(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int, floa
         flip(graph, i, j)
         walk.sign[i], walk.degree[i] = -sign, graph.degree[i]
     chain.ledger.proposed += flips > 0
-    return flips, log_r, slope
+    return Move(1, flips, log_r, slope)
 
 
 @kernel

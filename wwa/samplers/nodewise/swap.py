@@ -14,33 +14,35 @@ from wwa.gwishart.neighbourhood import pivot_row
 from wwa.numerics.graph import contains, flip, list_nodes
 from wwa.numerics.jit import kernel
 from wwa.numerics.simd import LANES, fma, if_positive, load, store
-from wwa.samplers.chain import Chain, log_approximation
-from wwa.samplers.walk import Walk
+from wwa.samplers.approximation import log_approximation
+from wwa.samplers.chain import Chain
+from wwa.samplers.nodewise.exchange import STAY, Move
+from wwa.samplers.nodewise.walk import Walk
 
-FIRM = 3.0
-"""The odds that each of the two edges must have without the other."""
+FIRM = 3.0  # the odds that each edge must have without the other: below them, visits do the job
+_LARGEST_LOG_WEIGHT = 300.0  # of a rival, so that the sum of the weights stays finite
 
 
 @kernel
-def propose_swap(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int, float, float]:
+def propose_swap(chain: Chain, j: int, walk: Walk, rng: Generator) -> Move:
     """Drop a random neighbour a, and draw its replacement b, which may be a, by its odds.
 
-    Every test is the same for the way back. The result is as from `walk.propose`.
+    Every test is the same for the way back.
     Derived in notebooks/derivations/14_conditional.ipynb.
     """
-    graph, work, swept, nothing = chain.graph, chain.work, walk.swept, (0, 0.0, 0.0)
+    graph, work, swept = chain.graph, chain.work, walk.swept
     degree = list_nodes(graph.bits[j], work.members, 0)
     if degree == 0:
-        return nothing
+        return STAY
     a = int(work.members[int(rng.random() * degree)])
     variance, log_size_odds = -1 / swept.schur[a], chain.prior.log_size_odds[graph.size[0] - 1]
     if not (contains(chain.prior.free[j], a) and variance > 0):
-        return nothing
+        return STAY
     least, step = math.log(FIRM) - log_size_odds, swept.residual[a] * variance
-    log_r_a, slope_a = log_approximation(graph, chain.prior.table, chain.ledger.kappa, a, j)
+    log_r_a, slope_a = log_approximation(chain, a, j)
     own = _log_evidence(chain, j, walk.prior[a], variance, step) + log_r_a
     if not own > least:
-        return nothing
+        return STAY
 
     pivot_row(chain.cov, swept, a, degree + 1, (0, len(chain.K)))
     row = swept.pivots[degree + 1]
@@ -50,10 +52,10 @@ def propose_swap(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int,
     for i in range(len(chain.K)):
         if walk.spare[i] > 0:
             schur, residual = swept.schur[i] + variance * row[i] ** 2, swept.residual[i]
-            log_r, slope = log_approximation(graph, chain.prior.table, chain.ledger.kappa, i, j)
+            log_r, slope = log_approximation(chain, i, j)
             rival = _log_evidence(chain, j, walk.prior[i], schur, residual + step * row[i]) + log_r
             if rival > least:
-                weight = math.exp(min(rival - own, 300.0))
+                weight = math.exp(min(rival - own, _LARGEST_LOG_WEIGHT))
                 total += weight
                 if rng.random() * total < weight:
                     b, chosen, log_r_b, slope_b = i, rival, log_r, slope
@@ -65,9 +67,9 @@ def propose_swap(chain: Chain, j: int, walk: Walk, rng: Generator) -> tuple[int,
             targets, first = chain.auxiliary.targets, 1 + (rng.random() < 0.5)
             targets[0], targets[first], targets[3 - first] = j, a, b
             chain.ledger.proposed += 1
-            return 2, log_r_b - log_r_a, slope_b - slope_a
+            return Move(1, 2, log_r_b - log_r_a, slope_b - slope_a)
     flip(graph, a, j)
-    return nothing
+    return STAY
 
 
 @kernel

@@ -19,28 +19,18 @@ from wwa.gwishart.columns import (
     start_sweep,
     toggle_entry,
 )
+from wwa.numerics import simd
 from wwa.numerics.dense import zeros
 from wwa.numerics.graph import contains, flip, list_nodes, list_word
 from wwa.numerics.jit import kernel
-from wwa.numerics.simd import (
-    LANES,
-    absolute,
-    clip,
-    exp,
-    fma,
-    if_positive,
-    load,
-    splat,
-    sqrt,
-    store,
-    total,
-)
+from wwa.numerics.simd import LANES, clip, exp, fma, if_positive, load, splat, sqrt, store, total
 from wwa.samplers.chain import Chain, fail
-from wwa.samplers.exchange import judge
-from wwa.samplers.tuning import LARGEST_GROUP, Tuning
+from wwa.samplers.nodewise.exchange import Move, judge
+from wwa.samplers.nodewise.tuning import LARGEST_GROUP, Tuning
 
-MOST_ENTRIES, MOST_FLIPS = 256, 256
-_USUAL_FLIPS = 48
+MOST_ENTRIES, MOST_FLIPS = 256, 256  # what the scratch memory holds: a larger move is dropped
+_USUAL_FLIPS = 48  # a walk's length, enough to cross improbable graphs, and well below MOST_FLIPS
+_LARGEST_POWER = 600.0  # of a rate, so that the sum of the rates stays finite
 
 
 class Group(NamedTuple):
@@ -64,6 +54,8 @@ def move_groups(
     chain: Chain, group: Group, tuning: Tuning, rng: Generator, lenkoski: bool | None
 ) -> None:
     """Give each group its chance to move. It must be a clique, and the rate must be diagonal."""
+    if not chain.auxiliary.ledger.identity:
+        return
     nodes = group.columns.nodes
     for g in range(len(tuning.rates)):
         if tuning.rates[g] > 0 and rng.random() < tuning.rates[g]:
@@ -79,12 +71,7 @@ def move_groups(
 
 @kernel
 def _move(
-    chain: Chain,
-    group: Group,
-    q: int,
-    tuning: Tuning,
-    rng: Generator,
-    lenkoski: bool | None,
+    chain: Chain, group: Group, q: int, tuning: Tuning, rng: Generator, lenkoski: bool | None
 ) -> None:
     """Move the first q of the columns' nodes: walk, exchange, and redraw them if that succeeds.
 
@@ -112,8 +99,11 @@ def _move(
             half = 0.5 if contains(chain.graph.bits[j], i) else -0.5
             log_r += half * math.log(2 * math.pi * group.v[x])
             flip(chain.graph, i, j)
-    chain.ledger.proposed += last >= q
-    accepted = last >= q and judge(chain, q, (last, log_r, 0.0), rng, lenkoski)[0]
+    if last < q:  # the walk has come back to its start
+        aux.changes[:q] = 1
+        return
+    chain.ledger.proposed += 1
+    accepted, _ = judge(chain, Move(q, last + 1 - q, log_r, 0.0), rng, lenkoski)
     aux.changes[: last + 1] = 1
     if accepted:
         sizes = q, count, _keep_edges(chain, columns, n)
@@ -125,8 +115,9 @@ def _move(
 def _list_entries(chain: Chain, group: Group, q: int, candidates: ndarray) -> tuple[int, int]:
     """List the edges that may flip, and the others that are in. Returns the numbers of nodes and
     of entries, or no entries if they are too many. No flip changes the list."""
-    (nodes, head, tail, _, _, _), prior, near = group.columns, chain.prior, chain.work.members
-    bits, count, n = chain.graph.bits, q, 0
+    nodes, head, tail = group.columns.nodes, group.columns.head, group.columns.tail
+    bits, prior, near = chain.graph.bits, chain.prior, chain.work.members
+    count, n = q, 0
     for w in range(bits.shape[1]):
         movable = joined = own = 0
         for j in nodes[:q]:
@@ -151,7 +142,8 @@ def _list_entries(chain: Chain, group: Group, q: int, candidates: ndarray) -> tu
 def _guess(chain: Chain, group: Group, q: int, n: int, seen: ndarray) -> float:
     """Give each edge one r̂ for the whole walk, as if the clique's edges were at their means in
     warm-up. Returns about how many flips to expect in a unit of time."""
-    (nodes, head, tail, _, _, degrees), table = group.columns, chain.prior.table
+    nodes, head, tail = group.columns.nodes, group.columns.head, group.columns.tail
+    degrees, table = group.columns.spare, chain.prior.table
     bits, near, flux = chain.graph.bits, chain.work.members, 0.0
     degrees[:q] = q - 1.0
     for x in range(n):
@@ -168,7 +160,7 @@ def _guess(chain: Chain, group: Group, q: int, n: int, seen: ndarray) -> float:
                 joined = contains(bits[i], j)
                 outer, common, inner = outer - joined, common - joined * row[j], inner + seen[j, i]
             others = max((outer - common) * (degrees[head[x]] - row[i] - common - inner), 0.0)
-            place = common + inner + chain.ledger.kappa * others
+            place = common + inner + chain.approximation.kappa * others
             group.v[x] = table[0] + place * (table[-1] - table[-2])
             flux += 2 * math.sqrt(row[i] * max(1 - row[i], 0.0))
     return flux
@@ -197,8 +189,8 @@ def _wander(chain: Chain, group: Group, n: int, duration: float, rng: Generator)
         for k in range(0, n, LANES):
             inverse, residual = 1.0 / load(schur, k), load(columns.swept.residual, k)
             power = fma(residual * residual, 0.25 * inverse, if_positive(inverse, adding, removing))
-            root = sqrt(sqrt(load(weight, k) * absolute(inverse)))
-            rate = root * exp(clip(power, -600.0, 600.0))
+            root = sqrt(sqrt(load(weight, k) * simd.absolute(inverse)))
+            rate = root * exp(clip(power, -_LARGEST_POWER, _LARGEST_POWER))
             store(rates, k, rate)
             sums = sums + rate
         left = total(sums)

@@ -1,30 +1,38 @@
 """One exchange step for all the flips at a node, or at a clique of them."""
 
 import math
+from typing import NamedTuple
 
 from numpy.random import Generator
 
 from wwa.gwishart.neighbourhood import log_weight
 from wwa.numerics.graph import contains, list_nodes, lowest_bit
 from wwa.numerics.jit import kernel
+from wwa.samplers.approximation import learn
 from wwa.samplers.auxiliary import conclude, draw_auxiliary, toggle_proposal
-from wwa.samplers.chain import Chain, accept, learn
+from wwa.samplers.chain import Chain, accept
+
+
+class Move(NamedTuple):
+    """Flips that the graph already holds. The auxiliary draw's `targets` list their nodes."""
+
+    heads: int  # the first so many are the nodes that move
+    tails: int  # and the next so many have a flipped edge to one of those
+    log_r: float  # the log of Π r̂^±1, with + for an added edge
+    slope: float  # its derivative in κ
+
+
+STAY = Move(1, 0, 0.0, 0.0)
 
 
 @kernel
-def judge(
-    chain: Chain, heads: int, move: tuple[int, float, float], rng: Generator, lenkoski: bool | None
-) -> tuple[bool, float]:
-    """Accept the proposal that the graph holds, or undo it. Also returns the probability.
-
-    The first `heads` targets are the nodes that move. `move` is the place of the last target with
-    a flip, the log of Π r̂^±1, and its derivative in κ.
-    """
-    last, log_r, slope = move
-    log_ratio = _log_exchange(chain, heads, last, rng, lenkoski) - log_r
+def judge(chain: Chain, move: Move, rng: Generator, lenkoski: bool | None) -> tuple[bool, float]:
+    """Accept the move, or undo it. Also returns the probability of accepting."""
+    last = move.heads + move.tails - 1
+    log_ratio = _log_exchange(chain, move.heads, last, rng, lenkoski) - move.log_r
     accepted = accept(log_ratio, rng)
-    conclude(chain, last + 1 - heads, log_ratio, accepted)
-    learn(chain.ledger, log_ratio, -slope)
+    conclude(chain, move.tails, log_ratio, accepted)
+    learn(chain, log_ratio, -move.slope)
     if not accepted:
         toggle_proposal(chain, last)
     return accepted, 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
@@ -39,8 +47,9 @@ def _log_exchange(
     For a diagonal D, a clique's ratio is the product of those of its nodes.
     Derived in notebooks/derivations/11_nodewise.ipynb.
     """
-    aux, graph, work, identity = chain.auxiliary, chain.graph, chain.work, chain.ledger.identity
-    targets, b, listed, n = aux.targets, work.column, work.marks, last + 1
+    aux, graph, work = chain.auxiliary, chain.graph, chain.work
+    identity, targets, b, listed = aux.ledger.identity, aux.targets, work.column, work.marks
+    n = last + 1
     listed[: len(targets)] = 0.0
     for a in range(n):
         listed[targets[a]] = 1.0

@@ -11,23 +11,27 @@
     simulated-auto  `simulated` for as long as it needs; the other checkout runs `simulated`
     stocks-auto     `stocks` with auto=True
     khan200-auto    200 of the genes in ISLP's Khan data, from khan200.csv(.gz), with auto=True
-    iteration       an iteration of every sampler at several sizes, beside the other checkout's
+    iteration       both checkouts in short turns: are their chains identical, and as fast?
 
 A case takes minutes, and wants a machine with nothing else to do. It writes <case>.csv under
-data/recorded/scale. Each fit runs in a new process, after another has compiled and this one has
-made the data, so its peak memory is that of Python, the package and the fit.
+data/recorded/scale; comparisons with another checkout are only printed. Each fit runs in a new
+process, after another has compiled and this one has made the data, so its peak memory is that of
+Python, the package and the fit.
 """
 
 import argparse
+import hashlib
 import os
 import pickle
 import resource
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +58,26 @@ ITERATIONS = {
     "DCBF": ("cycle10", "cycle40", "genes50"),
     "CL": ("cycle10", "cycle40"),
 }
-SETTLING, TURNS, TURN_SECONDS = 60, 7, 0.1
+SETTLING, TURNS, TURN_SECONDS = 60, 25, 0.02
+# Options whose chains are compared, on 20 genes.
+DRAWS = [{"gwishart": "gibbs"}, {"gwishart": "exact"}]
+OPTIONS: dict[str, list[dict[str, Any]]] = {
+    "Nodewise": DRAWS,
+    "WWA": [
+        *DRAWS,
+        {"gwishart": "lenkoski"},
+        {"informed": False},
+        {"delayed": False},
+        {"informed": False, "delayed": False},
+        {"balance": "sqrt", "edge_updates": 7},
+        {"approximation": "constant"},
+        {"approximation": "learned"},
+        {"block": 30},
+    ],
+    "DCBF": [*DRAWS, {"gwishart": "lenkoski"}, {"edge_updates": "all"}],
+    "CL": [{"edge_updates": "all"}],
+}
+Call = Callable[..., Any]
 
 
 class Checkout(NamedTuple):
@@ -63,25 +86,45 @@ class Checkout(NamedTuple):
     folder: Path
     cache: Path | None = None
 
-    def call(self, function: Any, *arguments: Any) -> Any:
-        """Run a function of this file in a new process, which imports this checkout's wwa."""
+    @contextmanager
+    def process(self) -> Iterator[Call]:
+        """A new process with this checkout's wwa, as a way to call functions of this file in it."""
         environment = os.environ | {"PYTHONPATH": str(self.folder)}
         if self.cache is not None:
             environment["NUMBA_CACHE_DIR"] = str(self.cache)
-        with tempfile.TemporaryDirectory() as folder:
-            file = Path(folder) / "request"
-            file.write_bytes(pickle.dumps((function.__name__, arguments)))
-            subprocess.run([sys.executable, __file__, "--work", file], env=environment, check=True)
-            source, result = pickle.loads(file.read_bytes())
-        if Path(source).resolve().parents[1] != self.folder.resolve():
-            raise RuntimeError(f"{self.folder} is no checkout of wwa: Python imported {source}.")
-        return result
+        command = [sys.executable, __file__, "--work"]
+        child: Any = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, env=environment)
+
+        def call(function: Call, *arguments: Any) -> Any:
+            pickle.dump((function.__name__, arguments), child.stdin)
+            child.stdin.flush()
+            if not child.stdout.peek(1):
+                raise RuntimeError(f"The process for {self.folder} has failed.")
+            return pickle.load(child.stdout)
+
+        with child:
+            if (imported := call(source)) != self.folder.resolve():
+                raise RuntimeError(f"{self.folder} is no checkout of wwa: Python found {imported}.")
+            yield call
+
+    def call(self, function: Call, *arguments: Any) -> Any:
+        """Run one function in a process of its own."""
+        with self.process() as call:
+            return call(function, *arguments)
 
 
-def work(file: Path) -> None:
-    """Replace the request in a file by its result."""
-    name, arguments = pickle.loads(file.read_bytes())
-    file.write_bytes(pickle.dumps((wwa.__file__, globals()[name](*arguments))))
+def work() -> None:
+    """Answer requests until there are no more."""
+    requests: Any = sys.stdin.buffer
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    while requests.peek(1):
+        name, arguments = pickle.load(requests)
+        pickle.dump(globals()[name](*arguments), answers)
+        answers.flush()
+
+
+def source() -> Path:
+    return Path(wwa.__file__).resolve().parents[1]
 
 
 def peak_megabytes() -> float:
@@ -134,21 +177,24 @@ def average_precision(probability: np.ndarray, truth: np.ndarray) -> float:
     return float(np.mean(true_above / above))
 
 
-def time_iterations(name: str, problems: list[tuple[np.ndarray, float]]) -> list[float]:
-    """The CPU time of an iteration on each problem: the least of several turns."""
-    sampler, seconds = getattr(wwa, name)(), []
-    for data, edge_prior in problems:
-        Y = (data - data.mean(axis=0)) / data.std(axis=0)
-        state = sampler.init(Y.T @ Y, len(Y), edge_prior=edge_prior, warmup=SETTLING, seed=SEED)
-        start = time.thread_time()
-        sampler.step(state, iterations=SETTLING)
-        count, turns = 1 + int(TURN_SECONDS * SETTLING / (time.thread_time() - start)), []
-        for _ in range(TURNS):
-            start = time.thread_time()
-            sampler.step(state, iterations=count)
-            turns.append((time.thread_time() - start) / count)
-        seconds.append(min(turns))
-    return seconds
+_chain: dict[str, Any] = {}
+
+
+def start_chain(
+    name: str, options: dict[str, Any], data: np.ndarray, model: dict[str, Any]
+) -> None:
+    """Make the chain that `run_chain` continues."""
+    Y, sampler = (data - data.mean(axis=0)) / data.std(axis=0), getattr(wwa, name)(**options)
+    _chain["state"] = sampler.init(Y.T @ Y, len(Y), warmup=SETTLING, seed=SEED, **model)
+
+
+def run_chain(iterations: int) -> tuple[float, str]:
+    """The CPU time of an iteration, and a digest of K, the counts and the generator after them."""
+    state, start = _chain["state"], time.thread_time()
+    state.sampler.step(state, iterations=iterations)
+    seconds = (time.thread_time() - start) / iterations
+    rest = repr((state.counts, state.kappa, state.rng.bit_generator.state))
+    return seconds, hashlib.sha256(state.K.tobytes() + rest.encode()).hexdigest()
 
 
 def load(name: str, tables: Path | None = None) -> tuple[np.ndarray, Any]:
@@ -171,19 +217,48 @@ def load(name: str, tables: Path | None = None) -> tuple[np.ndarray, Any]:
     return pd.read_csv(files[0]).to_numpy(float), None
 
 
-def compare_iterations(ours: Checkout, theirs: Checkout, samplers: list[str]) -> pd.DataFrame:
-    """A row for each sampler and size. `speedup` is their time over ours."""
-    parts = []
-    for name in samplers:
-        tables = {size: load(size)[0] for size in ITERATIONS[name]}
-        problems = [
-            (data, MEAN_DEGREE / (data.shape[1] - 1) if "genes" not in size else 0.5)
-            for size, data in tables.items()
-        ]
-        new, old = (np.array(c.call(time_iterations, name, problems)) for c in (ours, theirs))
-        times = {"seconds": new, "release_seconds": old, "speedup": old / new}
-        parts.append(pd.DataFrame({"sampler": name, "data": list(tables), **times}))
-    return pd.concat(parts)
+def take_turns(ours: Call, theirs: Call, problem: tuple[Any, ...], turns: int) -> dict[str, Any]:
+    """Run one chain in both checkouts. `speedup` is the median of their time over ours."""
+    for call in (ours, theirs):
+        call(start_chain, *problem)
+    (seconds, digest), (_, their_digest) = ours(run_chain, SETTLING), theirs(run_chain, SETTLING)
+    count, identical, times = 1 + int(TURN_SECONDS / seconds), digest == their_digest, []
+    for turn in range(turns):
+        order = (ours, theirs) if turn % 2 else (theirs, ours)
+        results = {call: call(run_chain, count) for call in order}
+        (new, digest), (old, their_digest) = results[ours], results[theirs]
+        identical &= digest == their_digest
+        times.append((new, old, old / new))
+    medians = np.median(times, axis=0)
+    row = dict(zip(("seconds", "release_seconds", "speedup"), medians, strict=True))
+    return row | {"identical": identical}
+
+
+def compare_iterations(ours: Checkout, theirs: Checkout, samplers: list[str]) -> None:
+    """Print the times of the samplers, and whether any option changes a chain."""
+    rows, differing, tried = [], [], 0
+    few = load("genes20")[0]
+    dense = {"rate": (np.eye(20) + 0.1) * 2, "df": 3.5, "edge_prior": 0.05}
+    with ours.process() as new, theirs.process() as old:
+        for name in samplers:
+            for size in ITERATIONS[name]:
+                data = load(size)[0]
+                edge_prior = 0.5 if "genes" in size else MEAN_DEGREE / (data.shape[1] - 1)
+                row = take_turns(new, old, (name, {}, data, {"edge_prior": edge_prior}), TURNS)
+                rows.append({"sampler": name, "data": size} | row)
+            cases: list[Any] = [({}, dense), ({}, {"edge_prior": wwa.BetaBernoulli()})]
+            cases += [(options, {"edge_prior": 0.05}) for options in OPTIONS[name]]
+            for options, model in cases:
+                tried += 1
+                if not take_turns(new, old, (name, options, few, model), 2)["identical"]:
+                    differing.append(f"{name} with {options or list(model)}")
+    table = pd.DataFrame(rows)
+    print(table.to_string(index=False, float_format="{:.3g}".format))
+    for name, part in table.groupby("sampler", sort=False):
+        print(f"{name}: mean speedup {np.exp(np.log(part.speedup).mean()):.3f}")
+    print(f"Identical chains with {tried - len(differing)} of {tried} other options and priors.")
+    for case in differing:
+        print("Not identical:", case)
 
 
 def main() -> None:
@@ -217,31 +292,27 @@ def main() -> None:
     given = {name: value for name, value in given.items() if value is not None}
     try:
         if case == "iteration":
-            table, options = compare_iterations(ours, theirs, arguments.samplers), {}
-        else:
-            (data, truth), options, rows = load(fixed, arguments.tables), CASES[case] | given, []
-            runs = {case: (ours, options)}
-            if arguments.release:
-                runs[f"{fixed}, release"] = theirs, CASES[fixed] | given
-            for name, (checkout, settings) in runs.items():
-                brief = {"draws": 10, "warmup": 10, "progress": False}
-                checkout.call(measure, data[:, :5], settings | brief)
-                rows.append({"case": name} | checkout.call(measure, data, settings, truth))
-            table = pd.DataFrame(rows)
-    except (RuntimeError, subprocess.CalledProcessError) as error:
+            compare_iterations(ours, theirs, arguments.samplers)
+            return
+        (data, truth), options, rows = load(fixed, arguments.tables), CASES[case] | given, []
+        runs = {case: (ours, options)}
+        if arguments.release:
+            runs[f"{fixed}, release"] = theirs, CASES[fixed] | given
+        for name, (checkout, settings) in runs.items():
+            brief = {"draws": 10, "warmup": 10, "progress": False}
+            checkout.call(measure, data[:, :5], settings | brief)
+            rows.append({"case": name} | checkout.call(measure, data, settings, truth))
+    except RuntimeError as error:
         parser.exit(1, f"{error}\n")
+    table = pd.DataFrame(rows)
     # The benchmark notebook tabulates the runs of fixed length, which lie at the top.
-    folder = "iteration" if case == "iteration" else "auto" * (case != fixed)
-    path = arguments.out.resolve() / folder / f"{fixed}.csv"
-    provenance.write(table, path, options | {"seed": SEED})
-    if case == "iteration":
-        print(table.to_string(index=False))
-    else:
-        print(table.drop(columns="verdict").T.to_string(header=False), *table.verdict, sep="\n")
+    folder = arguments.out.resolve() if case == fixed else arguments.out.resolve() / "auto"
+    provenance.write(table.head(1), folder / f"{fixed}.csv", options | {"seed": SEED})
+    print(table.drop(columns="verdict").T.to_string(header=False), *table.verdict, sep="\n")
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--work"]:
-        work(Path(sys.argv[2]))
+        work()
     else:
         main()

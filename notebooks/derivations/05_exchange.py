@@ -290,9 +290,10 @@ plt.show()
 # [Hinne and others (2014)](../../docs/references.md#hinne-2014), the paper's Algorithm 1, is (5.4)
 # and nothing more; "double" refers to its two $N$s. For each pair in turn:
 #
-# 1. Draw $K$ from the posterior of the current graph.
-# 2. Draw $K^0$ from the prior of the graph with that pair flipped.
-# 3. Accept the flip with probability $1 \wedge R_{\text{exchange}}$.
+# 1. Let $\tilde G$ be the graph with that pair flipped.
+# 2. Take the pair's nodes as the last two.
+# 3. Draw $K$ from the posterior of $G$, and $K^0$ from the prior of $\tilde G$.
+# 4. Accept $\tilde G$ with probability $1 \wedge R_{\text{exchange}}$.
 #
 # The pairs come in a fixed order, so there are no $Q$s. And $K$ is drawn afresh each time, so there
 # is no need to carry it into the new graph. Here is the sampler with even prior odds, on the six
@@ -315,11 +316,11 @@ priors = {G.tobytes(): supply(G, df, rate) for G in enumeration.all_graphs(4)}
 
 def dcbf_sweep(G):
     for i, j in zip(*np.triu_indices(len(G), 1), strict=True):
-        new = small.flip(G, i, j)
-        K, K0 = next(posteriors[G.tobytes()]), next(priors[new.tobytes()])
+        new = small.flip(G, i, j)  # step 1; `literal` does step 2
+        K, K0 = next(posteriors[G.tobytes()]), next(priors[new.tobytes()])  # step 3
         log_odds = literal.log_bayes_factor(K, rate_post, i, j)
         log_odds -= literal.log_bayes_factor(K0, rate, i, j)
-        if np.log(rng.random()) < (-log_odds if G[i, j] else log_odds):
+        if np.log(rng.random()) < (-log_odds if G[i, j] else log_odds):  # step 4
             G = new
     return G
 

@@ -10,13 +10,17 @@
 # slightly biased.
 
 # %%
+import inspect
+
 import matplotlib.pyplot as plt
 import numpy as np
+from IPython.display import Markdown
 from scipy.special import expit, gammaln
 
 import wwa
 from support import datasets, enumeration, kept_pivot, literal, pictures, small, style
 from support.evidence import LIMIT, Estimate, average, chain_average, edge_frequencies, pairs, run
+from wwa.samplers.wwa import algorithm_2, update_edge
 
 style.use()
 rng = np.random.default_rng(10)
@@ -38,18 +42,25 @@ rng = np.random.default_rng(10)
 # | 1 | refresh $K$ given $G$ | (9.5) | it is a Gibbs sweep |
 # | 2 | repeat $p$ times: | | |
 # | 2a | scan all pairs, and pick one | (7.2), (7.3) | $R_1$ allows for the choice |
-# | 2b | flip it, and draw $\Phi_{ij}$ and $\Phi_{jj}$ | (2.5), (3.2) | their densities cancel |
-# | 2c | scan back, and promote with chance $1 \wedge R_1$ | (8.1) | $\hat r$ cancels |
-# | 2d | draw $K^0$, and accept with chance $1 \wedge R_2$ | (9.3), (8.1) | $r$ cancels |
+# | 2b | take its nodes $i$ and $j$ as the last two | (7.3) | labels do not matter |
+# | 2c | draw $\Phi_{jj}$ | (3.2) | its density cancels |
+# | 2d | flip the edge, and draw $\Phi_{ij}$ | (2.5) | so does this one's |
+# | 2e | scan back | (7.2) | $R_1$ needs the way back |
+# | 2f | promote with chance $1 \wedge R_1$, and if so: | (8.1) | $\hat r$ cancels |
+# | 2f(i) | draw $K^0$ | (9.3) | it is an exact draw |
+# | 2f(ii) | accept with chance $1 \wedge R_2$ | (8.1) | $r$ cancels |
+#
+# The steps have the paper's numbers. It writes $\hat R_{\text{DA}}$ for $R_1$, and its
+# $R_{\text{DA}}$ comes to $R_2$.
 #
 # Step 1 leaves the posterior as it is, and so does each round of step 2. Hence so does any sequence
 # of them. Both are needed: step 1 never changes the graph, and step 2 never changes $K_{00}$, since
 # node 0 is never last. Any fixed number of rounds is valid. The paper takes $p$, so that step 1 is
 # a small part of its cost.
 #
-# We depart from the paper in four places. Step 1 is a Gibbs sweep, and step 2d uses rejection,
+# We depart from the paper in four places. Step 1 is a Gibbs sweep, and step 2f(i) uses rejection,
 # where the paper has Lenkoski's inexact sampler for both. $N$ comes from $K^{-1}$ instead of a
-# factorisation, which changes the cost and nothing else. And a new $\Phi_{jj}$ is dropped with a
+# factorisation, so step 2b moves nothing. And the new $\Phi_{jj}$ of step 2c is dropped with a
 # rejected flip, for a reason that gets a section of its own below.
 #
 # ## The page, one part at a time
@@ -176,23 +187,25 @@ assert mine.distance(theirs) < LIMIT
 
 
 # %%
-def log_R_2(new_G, i, j):
+def log_R_2(new_G, K0, i, j):
     """The second stage: (8.1)."""
-    log_surprise = log_N(prior_draw(new_G), rate, i, j) + log_r_hat(new_G, i, j)
+    log_surprise = log_N(K0, rate, i, j) + log_r_hat(new_G, i, j)
     return -log_surprise if new_G[i, j] else log_surprise
 
 
 def step(G, K, story, reverse=True):
-    K = refresh(G, K.copy())  # 1
+    K = refresh(G, K.copy())  # step 1
     log_R_hat, Q = scan(G, K)
-    for _ in range(p):
-        e = rng.choice(len(Q), p=Q)  # 2a
-        i, j = first[e], second[e]
-        new_G, new_K = jump(G, K, i, j)  # 2b
-        new_log_R_hat, new_Q = scan(new_G, new_K)  # 2c
+    for _ in range(p):  # step 2
+        e = rng.choice(len(Q), p=Q)  # step 2a
+        i, j = first[e], second[e]  # step 2b
+        new_G, new_K = jump(G, K, i, j)  # steps 2c and 2d
+        new_log_R_hat, new_Q = scan(new_G, new_K)  # step 2e
         R_1 = np.exp(log_R_hat[e]) * (new_Q[e] / Q[e] if reverse else 1)
-        promoted = rng.random() < R_1
-        accepted = promoted and np.log(rng.random()) < log_R_2(new_G, i, j)  # 2d
+        promoted, accepted = rng.random() < R_1, False  # step 2f
+        if promoted:
+            K0 = prior_draw(new_G)  # step 2f(i)
+            accepted = np.log(rng.random()) < log_R_2(new_G, K0, i, j)  # step 2f(ii)
         story.append((G, (i, j), R_1, promoted, accepted))
         if accepted:
             G, K, log_R_hat, Q = new_G, new_K, new_log_R_hat, new_Q
@@ -212,8 +225,17 @@ def chain(draws, **options):
 plain, story = chain(2000)
 
 # %% [markdown]
-# Here are the first two iterations, a row each. The dashed pair is the one proposed. A flip can end
-# in three ways: screened out by the first stage, refused by the second, or accepted.
+# Here is the same page in the package, as [`wwa.py`](../../wwa/samplers/wwa.py) has it now. It
+# changes one state in place, so a rejection has something to undo. `Q` holds the scans, `n_E` is
+# the number of rounds, and `lenkoski` asks for the paper's G-Wishart draws.
+
+# %% tags=["hide-input"]
+source = "\n\n".join(inspect.getsource(function) for function in (algorithm_2, update_edge))
+Markdown(f"```python\n{source}```")
+
+# %% [markdown]
+# Here are the first two iterations of our page, a row each. The dashed pair is the one proposed. A
+# flip can end in three ways: screened out by the first stage, refused by the second, or accepted.
 
 # %% tags=["hide-input", "nbval-ignore-output"]
 fig, axes = plt.subplots(2, p, figsize=(8, 4.4))
@@ -251,8 +273,8 @@ assert edge_frequencies(broken).distance(truth) > LIMIT
 # %%
 triangle = small.graph(4, [(0, 1), (1, 2), (0, 2)])
 adding, removing = (
-    average(np.exp(np.minimum(0, [log_R_2(new_G, 1, 2) for _ in range(2500)])))
-    for new_G in (triangle, small.flip(triangle, 1, 2))
+    average(np.exp(np.minimum(0, [log_R_2(G, prior_draw(G), 1, 2) for _ in range(2500)])))
+    for G in (triangle, small.flip(triangle, 1, 2))
 )
 assert adding.distance(removing) < LIMIT
 
@@ -311,7 +333,7 @@ plt.show()
 # ## Why a rejected flip must give its pivot back
 #
 # When our `step` rejects a flip, it throws `new_K` away. The paper's Algorithm 2 picks the pair,
-# redraws $\Phi_{jj}$ by (3.2), and only then proposes the flip; the new pivot stays whatever
+# redraws $\Phi_{jj}$ in step 2c, and only then proposes the flip; the new pivot stays whatever
 # happens. That looks harmless, since a draw from a conditional law is a Gibbs step. But a Gibbs
 # step is sure to be valid only if *the decision to take it* does not depend on the value that it
 # replaces.
@@ -382,7 +404,8 @@ assert drift.edges.distance(0.0) > LIMIT
 #
 # WWA changes at most one edge for each auxiliary draw, and a large graph has thousands of uncertain
 # edges. [Notebook 11](11_nodewise.ipynb) applies the same ideas to a node's whole neighbourhood at
-# once, which gives the package's default sampler. To find any equation of the paper, see the
+# once, which gives the package's default sampler. [Notebook 16](16_cl.ipynb) derives CL, the
+# paper's Algorithm 3. To find any equation of the paper, see the
 # [map of the paper](../../docs/paper-map.md).
 #
 # ## Exercises

@@ -250,9 +250,9 @@ plt.show()
 #
 # ## What comes next
 #
-# This ends the derivations. A group still holds $A$ fixed, and has three nodes at most. Dozens of
-# edges that come and go together, all over a graph, stay slow. A fit's verdict names such edges
-# when its chains disagree.
+# This completes the nodewise sampler. A group still holds $A$ fixed, and has three nodes at most.
+# Dozens of edges that come and go together, all over a graph, stay slow. A fit's verdict names such
+# edges when its chains disagree.
 #
 # ## Exercises
 #

@@ -64,8 +64,12 @@ def test_a_wild_row_gets_no_weight_and_does_not_set_the_priors_scale(rate):
     assert "scale conflicts" not in " ".join(posterior.notes)
 
 
-def test_no_chain_starts_with_a_hub_in_the_place_of_a_factor():
-    posterior = fit(chain(3000, factor=True), factors=1, chains=6, draws=40)
+@pytest.mark.parametrize("tails", ["normal", "student"])
+def test_no_chain_starts_with_a_hub_in_the_place_of_a_factor(tails):
+    table = chain(2000, factor=True)
+    if tails == "student":
+        table.iloc[3, 0], table.iloc[5, 2] = 1e3, -1e4
+    posterior = fit(table, factors=1, tails=tails, chains=4, draws=20, warmup=60)
     assert posterior.model_draws["factor_share"].min() > 0.55
 
 
@@ -156,7 +160,9 @@ def test_a_pooled_condition_is_suggested_as_a_covariate():
     assert "which was set aside" not in warnings_of(table, covariates="condition")
 
 
-def test_an_almost_constant_column_is_named_under_tails():
+def test_ties_onto_which_a_t_law_can_shrink_are_named():
     table = chain().assign(rare=1.0 * (np.arange(400) % 50 == 0))
     assert "same value of 'rare'" in warnings_of(table, tails="student")
-    assert "same value" not in warnings_of(chain(), tails="student")
+    alike = chain().mask((np.arange(400) < 100)[:, None] & np.ones(10, bool), 0.0)
+    assert "100 of the 400 rows are the same" in warnings_of(alike, tails="student")
+    assert "Student" not in warnings_of(chain(), tails="student")

@@ -47,7 +47,9 @@ def drawn_from_the_prior(state, lagged):
         model = Rows(np.arange(N) // 4, np.arange(N)[:, None] % 3.0, sources[:, :1], **parts)
     cells = Y.copy()
     cells[HOLES] = np.nan
+    K = state.K
     model.start(wwa.Data(np.eye(P), N, cells), state)
+    state.assign(K)
     scales = np.sqrt(weights)[:, None]
     rest = scales * Design(model.member, model.X, weights).residuals(np.c_[F / scales, E])
     scores, B = rest[:, :K_FACTORS], B[: len(model.B)]

@@ -28,12 +28,15 @@ class Factors(Model):
         self.k = k
 
     def start(self, data: Data, state: State) -> None:
-        """The scores start as the principal components of the standardised columns."""
+        """The scores start as the principal components of the standardised columns, and Σ at the
+        scale of what they leave. A wider Σ would hand the factors' work to the graph."""
         self.scatter, self.n, sd = data.scatter, data.n, np.sqrt(data.scatter.diagonal())
         values, vectors = np.linalg.eigh(data.scatter / np.outer(sd, sd))
         components = (vectors * np.sqrt(abs(values))).T[::-1][: self.k]
         self.gram, self.cross = data.n * np.eye(self.k), np.sqrt(data.n) * components * sd
         self.tau, self.loadings, self.sd = np.ones(self.k), np.zeros_like(self.cross), sd
+        left = np.maximum(1 - np.sum(components**2, axis=0), 0.01) * sd**2 / data.n
+        state.rescale(np.sqrt(left / state.covariance.diagonal()))
 
     def update(self, state: State) -> Change:
         self.draw_loadings(state)

@@ -63,7 +63,7 @@ class Rows(Model):
         self.start_means(state)
         self.complete()
         if self.tails:
-            self.tails.start(n)
+            self.tails.start(self.wide[:, : state.p])
         self.summarise()
         if self.factors:
             self.factors.start(Data(*self.scatter()), state)

@@ -19,9 +19,12 @@ class StudentTails(Unknowns):
 
     saved = ("nu", "weights")
 
-    def start(self, n: int) -> None:
-        """The n rows start as all but normal."""
-        self.nu, self.weights = NU[-1], np.ones(n)
+    def start(self, Y: ndarray) -> None:
+        """Far rows start with little weight, so that no factor starts out to explain them."""
+        squares = (Y - np.median(Y, axis=0)) ** 2
+        usual = np.quantile(squares, 0.9, axis=0)
+        weights = 1 / (1 + np.mean(squares / np.where(usual > 0, usual, np.inf), axis=1))
+        self.nu, self.weights = NU[0], weights / weights.mean()
 
     def draw_weights(self, E: ndarray, K: ndarray, rng: Generator) -> None:
         """Draw ν with the weights integrated out, and then the weights, given the residuals E."""

@@ -1,6 +1,7 @@
 """What `tails` and `factors` make of a table's model, and of the units of its prior."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from numpy import ndarray
@@ -34,10 +35,10 @@ def with_tails_and_factors(
         model.every = _iterations_an_update(table, visits=student or table.missing_cells > 0)
     if student:
         assert table.cells is not None
-        scatter, tied = _reweighted_scatter(table.cells[rows.sources[:, 0]], rows)
+        cells = table.cells[rows.sources[:, 0]]
+        scatter, tied = _reweighted_scatter(cells, rows)
         notes.append("Took the rows as Student's t, which gives outlying ones less weight.")
-        if tied.any():
-            warnings.append(_about_ties([table.names[j] for j in np.flatnonzero(tied)]))
+        warnings += _about_ties(cells, tied, table.names)
     share = scatter.diagonal() / table.scatter.diagonal()
     if factors:
         share = share * _uniqueness(scatter, factors)
@@ -119,9 +120,22 @@ def _uniqueness(scatter: ndarray, factors: int) -> ndarray:
     return np.maximum(1 - common, 1e-3)
 
 
-def _about_ties(names: list[str]) -> str:
-    return (
-        f"Nearly all rows have the same value of {listed(names, 10)}. Student's t may take every "
-        "other row for an outlier, and then say nothing of those columns' edges. Leave them out "
-        '(exclude=, --exclude), or use transform="copula" (--transform copula) without tails.'
-    )
+def _about_ties(cells: ndarray, tied: ndarray, names: Sequence[str]) -> list[str]:
+    """Student's likelihood has no bound if too many rows lie in one plane, or at one point."""
+    n, p = cells.shape
+    cure = 'or use transform="copula" (--transform copula) without tails.'
+    warnings = []
+    if tied.any():
+        flat = [names[j] for j in np.flatnonzero(tied)]
+        warnings.append(
+            f"Nearly all rows have the same value of {listed(flat, 10)}. Student's t may take "
+            "every other row for an outlier, and then say nothing of those columns' edges. Leave "
+            f"them out (exclude=, --exclude), {cure}"
+        )
+    copies = np.unique(cells, axis=0, return_counts=True)[1].max()
+    if copies > max(1, n * NU[0] / (NU[0] + p)):
+        warnings.append(
+            f"{copies} of the {n} rows are the same. Student's t may shrink onto them, and take "
+            f"every other row for an outlier. Leave them out, {cure}"
+        )
+    return warnings

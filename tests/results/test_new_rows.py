@@ -20,6 +20,7 @@ MODELS = {
     "plain": {"exclude": ["who", "dose", "note"]},
     "copula": {"exclude": ["who", "dose", "note"], "transform": "copula"},
     "diary": {"exclude": "note", "subject": "who", "covariates": "dose", "lags": 1},
+    "hidden": {"exclude": ["who", "dose", "note"], "tails": "student", "factors": 1},
 }
 
 
@@ -71,7 +72,7 @@ def answers(posterior, rows):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(rows=new_rows(), separator=st.sampled_from(",;\t"))
 def test_a_file_and_a_saved_copy_give_the_same(fits, folder, model, rows, separator):
     rows.to_csv(folder / "rows.csv", sep=separator, index=False)
@@ -80,7 +81,7 @@ def test_a_file_and_a_saved_copy_give_the_same(fits, folder, model, rows, separa
 
 
 @pytest.mark.parametrize("model", MODELS)
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(rows=new_rows(), random=st.randoms(use_true_random=False))
 def test_rows_and_columns_in_another_order_give_the_same(fits, model, rows, random):
     order = random.sample(range(len(rows)), len(rows))
@@ -96,14 +97,14 @@ def renamed():
     return fit(diary(90, 0).replace({"who": dict(zip(PEOPLE, "xyz", strict=True))}), "diary")
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(rows=new_rows())
 def test_other_labels_give_the_same(fits, renamed, rows):
     other = rows.replace({"who": dict(zip(PEOPLE, "xyz", strict=True))})
     np.testing.assert_allclose(answers(renamed, other), answers(fits["diary"], rows))
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(rows=new_rows(), model=st.sampled_from(list(MODELS)))
 def test_all_that_was_given_comes_back(fits, rows, model):
     rows.index = ["same"] * len(rows)

@@ -62,7 +62,7 @@ def _with_lags(draws: Draws, rows: SubjectRows, effects: Effects) -> NDArray:
     """
     design, means = draws.run.design, effects.level.copy()
     assert design
-    starts = design.sd * draws.noise(OF_STARTS, design.lags, draws.p)
+    starts = draws.noise(OF_STARTS, design.lags, draws.p) * design.sd
     filled, is_lag = np.empty(means.shape), np.isin(np.arange(len(rows.values)), rows.lags)
     for t, (y, before) in enumerate(zip(rows.values, rows.lags, strict=True)):
         known = filled[:, before[before >= 0]]

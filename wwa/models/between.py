@@ -26,18 +26,25 @@ class Population(Unknowns):
     """μ_s ~ N(α + W[s] Γ, Ω⁻¹), where Ω is G-Wishart on a graph of its own, in a second state.
 
     `averages` are the subjects' observed means, and `sd` their standard deviations. Its squares
-    are the rate of Ω's prior.
+    are the rate of Ω's prior. The state counts the subjects as fewer by `design_effect`.
     """
 
     def __init__(
-        self, averages: ndarray, W: ndarray, sd: ndarray, edge_prior: Any, within: State
+        self,
+        averages: ndarray,
+        W: ndarray,
+        sd: ndarray,
+        edge_prior: Any,
+        design_effect: float,
+        within: State,
     ) -> None:
         subjects = len(averages)
         self.design, self.origin = Design(np.zeros(subjects, int), W), averages.mean(axis=0)
         self.vague = np.diag(1 / (subjects * (VAGUE * sd) ** 2))
-        residuals = self.design.residuals(averages)
+        self.design_effect = design_effect
         prior = {"df": within.df, "rate": np.diag(sd**2), "edge_prior": edge_prior}
-        self.state = Nodewise().init(residuals.T @ residuals, subjects, seed=within.rng, **prior)
+        n = subjects / design_effect
+        self.state = Nodewise().init(n * np.diag(sd**2), n, seed=within.rng, **prior)
 
     def update(self, means: ndarray, within: State) -> None:
         """Redraw α and Γ, whose coordinates are independent rows, and then step Ω and its graph."""
@@ -49,7 +56,7 @@ class Population(Unknowns):
         self.expected = self.intercept + design.X @ self.slopes
 
         residuals = means - self.expected
-        state.change(residuals.T @ residuals)
+        state.change(residuals.T @ residuals / self.design_effect)
         state.warmup = within.warmup
         state.sampler.advance(state, 1, np.empty((0, 0, 0)))
 

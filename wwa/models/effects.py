@@ -14,6 +14,10 @@ from wwa.models.base import Unknowns
 from wwa.models.lags import draw_lagged, draw_log_odds
 from wwa.numerics.jit import compiled, kernel
 
+NARROWING = np.geomspace(0.15, 1, 6)
+"""The factors, all equally likely, by which the slab of the effects between columns can narrow.
+In real diaries those are many and small, and a wide slab would be too sure that they are 0."""
+
 
 class VaryingEffects(Unknowns):
     """`slab` has the prior standard deviation of each entry of B, if it is not zero. `typical` has
@@ -25,6 +29,8 @@ class VaryingEffects(Unknowns):
         self.lagged, self.slab, self.typical = lagged, slab, typical
         self.common, self.count = np.zeros((2, *slab.shape))
         self.spread, self.own = typical.copy(), np.zeros((subjects, *slab.shape))
+        source, target = np.indices(slab.shape)
+        self.crosses = (source < lagged) & (source % slab.shape[1] != target)
 
     def update(self, products: ndarray, K: ndarray, rng: Generator) -> None:
         """`products` has each subject's sums of products of a centred row beside its predictors."""
@@ -33,16 +39,25 @@ class VaryingEffects(Unknowns):
         log_odds = np.full(self.slab.shape, np.inf)
         log_odds[: self.lagged] = draw_log_odds(self.common[: self.lagged], rng)
 
+        slab = self.draw_slab(rng)
+
         # One effect at a time, with U integrated out. This mixes well if the spread is large.
         unexplained = products[:, p:, :p] - gram @ self.own
         unknowns = self.common, self.spread, self.own, self.count
-        draw_each(unknowns, gram, unexplained, K, (self.slab, self.typical, log_odds), rng)
+        draw_each(unknowns, gram, unexplained, K, (slab, self.typical, log_odds), rng)
 
         # A column of B at a time, given U. This mixes well if the predictors are correlated.
         deviations, pooled = self.own - self.common, products.sum(axis=0)
         pooled[p:, :p] -= (gram @ deviations).sum(axis=0)
-        draw_lagged(self.common, np.zeros_like(self.count), pooled, K, self.slab, log_odds, rng)
+        draw_lagged(self.common, np.zeros_like(self.count), pooled, K, slab, log_odds, rng)
         self.own = self.common + deviations
+
+    def draw_slab(self, rng: Generator) -> ndarray:
+        """The slab, narrowed to suit the lagged effects of one column on another that exist."""
+        sizes = (self.common / self.slab)[self.crosses & (self.common != 0)]
+        logs = -len(sizes) * np.log(NARROWING) - sizes @ sizes / (2 * NARROWING**2)
+        factor = NARROWING[np.argmax(logs + rng.gumbel(size=len(logs)))]
+        return np.where(self.crosses, factor * self.slab, self.slab)
 
     def filters(self) -> ndarray:
         """For each subject, the matrix that takes a row beside its predictors to its innovation."""

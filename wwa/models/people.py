@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy import ndarray
+from scipy import sparse
 
 from wwa.models.base import Unknowns
 from wwa.models.between import VAGUE, Population, Starts, draw_normal
@@ -33,16 +34,22 @@ class People(Unknowns):
             do not change must.
         sds: Two rows that scale the priors: each column's standard deviation within subjects,
             and that of their averages.
-        edge_prior: That of the graph between subjects.
+        edge_prior, design_effect: Those of the network between subjects.
     """
 
     saved = ("means",)
 
     def __init__(
-        self, member: ndarray, X: ndarray, averaged: ndarray, sds: ndarray, edge_prior: Any = 0.5
+        self,
+        member: ndarray,
+        X: ndarray,
+        averaged: ndarray,
+        sds: ndarray,
+        edge_prior: Any = 0.5,
+        design_effect: float = 1.0,
     ) -> None:
         self.member, self.X, self.averaged = member, X, averaged
-        self.sds, self.edge_prior = sds, edge_prior
+        self.sds, self.edge_prior, self.design_effect = sds, edge_prior, design_effect
 
     def start(self, wide: ndarray, first: ndarray, changing: ndarray, state: State) -> None:
         """`wide` has each explained row beside its lags. `first` numbers the lines that begin a
@@ -63,7 +70,9 @@ class People(Unknowns):
         typical = TYPICAL_SPREAD * np.vstack([lagged, slopes if slopes_vary else 0 * slopes])
         self.effects = VaryingEffects(len(self.means), len(lagged), slab, typical)
         W = centres[:, self.averaged]
-        self.population = Population(self.origin, W, self.sds[1], self.edge_prior, state)
+        self.population = Population(
+            self.origin, W, self.sds[1], self.edge_prior, self.design_effect, state
+        )
         if self.lags:
             self.starts = Starts(self.member[first], self.lags, self.population.origin, within_sd)
 
@@ -158,9 +167,9 @@ def changes(X: ndarray, member: ndarray) -> ndarray:
 
 def averages(Y: ndarray, member: ndarray) -> ndarray:
     """Each subject's mean of the cells that are there, or everybody's if it has none."""
-    sums, counts = np.zeros((2, member.max() + 1, Y.shape[1]))
-    np.add.at(sums, member, np.nan_to_num(Y))
-    np.add.at(counts, member, ~np.isnan(Y))
+    by_subject = sparse.csr_array((np.ones(len(Y)), (member, np.arange(len(Y)))))
+    holes = np.isnan(Y)
+    sums, counts = by_subject @ np.where(holes, 0.0, Y), by_subject @ ~holes
     return np.where(counts > 0, sums / counts.clip(1), sums.sum(axis=0) / counts.sum(axis=0))
 
 

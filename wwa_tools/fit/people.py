@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from wwa.errors import InputError
 from wwa.models import CopulaMultilevel, Model, Multilevel, People
+from wwa.models.mean import Design
 from wwa.models.people import averages, changes
 from wwa.priors import BetaBernoulli
 from wwa_tools.defaults import says
 from wwa_tools.fit import clustering
 from wwa_tools.fit.choices import Choices
+from wwa_tools.fit.design_effect import design_effect
 from wwa_tools.fit.options import ModelOptions, Options
 from wwa_tools.fit.regression import Layout, checked_design, freedom, lay_out, rounded, with_design
 from wwa_tools.memory import available
@@ -85,16 +87,15 @@ def pool_people(
     cells = clustering.scores(table)[layout.rows]
     residuals = wide[:, :p] / np.sqrt(np.mean(~np.isnan(cells), axis=0))
     table = with_design(table, layout, residuals, n)
-    effect = clustering.subjects_effect(wide, p, member, options.tails == "student")
-    effect = max(round(effect, 2), 1.0)
+    effect = _tempering(clustering.subjects_effect(wide, p, member, options.tails == "student"))
 
     # If the rows were centred beforehand, the averages do not even vary as chance would have them.
-    within_sd = np.array(table.design["sd"])
+    within_sd, usual = np.array(table.design["sd"]), averages(cells, member)
     by_chance = within_sd * np.sqrt(len(centres) / len(member))
-    between_sd = rounded(np.maximum(averages(cells, member).std(axis=0), by_chance))
+    sds = np.array([within_sd, rounded(np.maximum(usual.std(axis=0), by_chance))])
     averaged = _averaged(X, centres, member, within)
-    sds = np.array([within_sd, between_sd])
-    people = People(member, X, averaged, sds, between_prior(options.edge_prior))
+    between = _tempering(design_effect(Design(everybody, centres[:, averaged]).residuals(usual)))
+    people = People(member, X, averaged, sds, between_prior(options.edge_prior), between)
 
     design = {
         "design_effect": effect,
@@ -105,12 +106,17 @@ def pool_people(
     table = dataclasses.replace(
         table,
         design=table.design | design,
-        notes=(*table.notes, _note(layout, effect)),
+        notes=(*table.notes, _note(layout, effect, between)),
         warnings=(*table.warnings, *_warnings(layout)),
     )
     if table.transform == "copula":
         return table, CopulaMultilevel(people, effect)
     return table, Multilevel(people, layout.sources, effect)
+
+
+def _tempering(effect: float) -> float:
+    """A design effect never adds evidence. Two decimals are the same on every processor."""
+    return max(round(effect, 2), 1.0)
 
 
 def _require_support(table: Prepared, layout: Layout, constant: int, chains: int) -> None:
@@ -151,15 +157,16 @@ def _averaged(X: NDArray, centres: NDArray, member: NDArray, within: NDArray) ->
     return averaged
 
 
-def _note(layout: Layout, effect: float) -> str:
+def _note(layout: Layout, within: float, between: float) -> str:
     what = "means and lagged effects" if layout.lags else "means"
+    rows, subjects = len(layout.member), len(layout.subjects)
     note = f"Multilevel: the subjects' {what} come from a population."
-    if effect == 1:
+    if within == between == 1:
         return f"{note} The design effect is 1, so every row counts in full."
     return (
-        f"{note} The design effect is {effect:.2f}, so the network counts its "
-        f"{len(layout.member):,} rows as {len(layout.member) / effect:,.0f}: a correction for "
-        "differences between subjects, and no exact posterior."
+        f"{note} The design effect is {within:.2f} within subjects and {between:.2f} between them, "
+        f"so {rows:,} rows count as {rows / within:,.0f}, and {subjects:,} subjects as "
+        f"{subjects / between:,.0f}. That is a correction of the intervals, and no exact posterior."
     )
 
 

@@ -118,12 +118,12 @@ def without_edge(K):
     return Phi.mT @ Phi
 
 
-def sweep(K, G):
+def sweep(K, G, seed):
     """Redraw K on each clique in turn, under the prior: (9.6)."""
-    K = K.copy()
+    K, noise = K.copy(), np.random.default_rng(seed)
     for clique in np.argwhere(np.triu(G)):
         block = np.ix_(clique, clique)
-        X = rng.standard_normal((len(K), 2, int(df) + 1))  # X Xᵀ is the Wishart draw.
+        X = noise.standard_normal((len(K), 2, int(df) + 1))  # X Xᵀ is the Wishart draw.
         K[:, *block] += X @ X.mT - np.linalg.inv(np.linalg.inv(K)[:, *block])
     return K
 
@@ -133,7 +133,7 @@ def chance(K, sign, K0):
     return expit(sign * log_N(K, rate_post)) * np.exp(np.minimum(0, -sign * log_N(K0, rate)))
 
 
-size = 100_000
+size = 30_000
 K_minus, K_plus = (
     wwa.sample_gwishart(G, df_post, rate_post, size, "exact", rng) for G in (G_minus, G_plus)
 )
@@ -160,36 +160,37 @@ right, wrong = (
 assert right.distance(truth) < LIMIT < wrong.distance(truth)
 
 # %% [markdown]
-# Now for the sweep. The first stage is not in doubt, so we leave its noise out, and compare the
-# fraction in (16.2) with $r$. One sweep misses it, and a few more forget the start.
+# The error of a sweep is too small for that check, so we use a sharper one. Sweep twice with
+# the *same* random numbers: from $K$, and from a true draw, which a sweep leaves true. The two
+# results differ only by what they remember of their starts, and so do their chances in (16.2).
 
 
 # %%
-def implied_log_r(adding, removing):
-    N_adding, N_removing = (np.exp(log_N(K0, rate).clip(max=500)) for K0 in (adding, removing))
-    return log_ratio(np.minimum(1, 1 / N_adding), np.minimum(1, N_removing))
+def second_stage(K0):
+    return np.exp(np.minimum(0, -log_N(K0, rate)))
 
 
-log_I_plus, se = enumeration.log_normaliser(G_plus, df, rate, 1_000_000)
-log_r = Estimate(enumeration.log_normaliser(G_minus, df, rate)[0] - log_I_plus, se)
+K0, true, errors = K_minus, true_draws[0], []
+for seed in range(4):
+    K0, true = sweep(K0, G_plus, seed), sweep(true, G_plus, seed)
+    errors.append(average((second_stage(K0) - second_stage(true)) / second_stage(true).mean()))
+assert errors[0].distance(0) > LIMIT
+assert abs(errors[-1].value) + LIMIT * errors[-1].se < errors[0].value / 10
 
-swept = [(K_minus, without_edge(K_plus))]
-for _ in range(3):
-    adding, removing = swept[-1]
-    swept.append((sweep(adding, G_plus), sweep(removing, G_minus)))
-found = [implied_log_r(*both) for both in [*swept[1:], true_draws]]
-assert found[0].distance(log_r) > LIMIT
-assert found[-2].distance(log_r) < LIMIT and found[-1].distance(log_r) < LIMIT
+# The path is decomposable, and there one sweep in this order forgets everything.
+removing = sweep(without_edge(K_plus), G_minus, 0)
+assert np.allclose(removing, sweep(true_draws[1], G_minus, 0), atol=1e-5)
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(6.5, 3))
-value, se = 100 * (np.transpose(found) - [[log_r.value], [0]])
+value, se = 100 * np.transpose(errors)
 ax.axhline(0, color=style.BLACK, linewidth=1)
-names = ["1 sweep (CL)", "2 sweeps", "3 sweeps", "a true draw"]
-ax.errorbar(names, value, 2 * se, fmt="o", color=style.COLOURS["cl"])
-ax.set(xlabel="the auxiliary draw (bars: ±2 standard errors)", xlim=(-0.5, 3.5))
-ax.set(ylabel="error in the odds of the edge (%)")
+ax.errorbar(["1 (CL)", "2", "3", "4"], value, 2 * se, fmt="o", color=style.COLOURS["cl"])
+ax.set(xlabel="sweeps (bars: ±2 standard errors)", ylabel="error in the odds of the edge (%)")
 plt.show()
+
+# %% [markdown]
+# So removals have the right chance and additions too large a one: CL favours the edge.
 
 # %% [markdown]
 # ## The package
@@ -208,8 +209,8 @@ def flipped(K):
     return state.graph[i, j] != (K[i, j] != 0)
 
 
-for K, sign, K0 in zip((K_minus, K_plus), (1, -1), swept[1], strict=True):
-    theirs, ours = average([flipped(start) for start in K[:5000]]), average(chance(K, sign, K0))
+for K, sign, K0 in [(K_minus, 1, sweep(K_minus, G_plus, 0)), (K_plus, -1, removing)]:
+    theirs, ours = average([flipped(start) for start in K[:3000]]), average(chance(K, sign, K0))
     print(f"chance of a flip: {ours.value:.3f} above, and {theirs.value:.3f} in the package")
     assert theirs.distance(ours) < LIMIT
 

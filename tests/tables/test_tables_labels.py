@@ -100,7 +100,7 @@ def test_two_answers_in_several_cases_stay_two():
 
 def test_a_mark_for_a_hole_is_a_label_if_levels_says_so(tmp_path):
     file = saved(tmp_path, grid(labelled(["EU", "NA", "AS"])))
-    with pytest.raises(InputError, match="missing in 20 rows.*levels="):
+    with pytest.raises(InputError, match="missing in 20 rows.*which has 'NA'.*levels="):
         prepare(file, by="key")
     assert list(prepare(file, by="key", levels=["EU", "NA", "AS"]).groups) == ["EU", "NA", "AS"]
 

@@ -62,6 +62,9 @@ TIMES = {
     "evenings": (DAYS + pd.Timedelta(hours=21) + JITTER).astype(str),
     "periods": MONTHS,
     "months": MONTHS.astype(str),
+    "months in digits": MONTHS.strftime("%Y%m").astype(int),
+    "categories": pd.Categorical(GAPPY.t),
+    "of Arrow": DAYS.astype("timestamp[s][pyarrow]"),
     "quarters": pd.period_range("2001Q1", periods=20, freq="Q")[GAPPY.t].astype(str),
     "durations": pd.to_timedelta(GAPPY.t, "s"),
     "times of day": [f"{8 + t // 2}:{30 * (t % 2):02}" for t in GAPPY.t],
@@ -84,7 +87,11 @@ def test_times_in_an_index_or_a_sheet(tmp_path):
 
 def test_dates_that_read_both_ways_are_taken_as_evenly_spaced():
     months = pd.date_range("2020", periods=30, freq="MS")
-    for form, said in (("%m/%d/%Y", "month, day"), ("%d/%m/%Y", "day, month")):
+    for form, said in (
+        ("%m/%d/%Y", "2020-02-01"),
+        ("%d/%m/%Y", "2020-02-01"),
+        ("%b-%y", "2020-01-01"),
+    ):
         prepared = prepare(diary(1, 30).assign(t=months.strftime(form)), time="t", **PEOPLE)
         assert len(lag_pairs(prepared)) == 29 and warned(prepared, said)
 
@@ -166,6 +173,7 @@ BEEPS = diary().assign(day=lambda f: f.t // 4, t=lambda f: f.t % 4)
     [
         (dated(diary())[::-1], PEOPLE, "57 run backwards. Use time=['t']"),
         (diary()[::-1], PEOPLE | {"exclude": "t"}, "57 run backwards"),
+        (dated(diary()).set_index("t")[::-1], PEOPLE, "57 steps of its index run backwards"),
         (dated(diary()).drop([3, 30]), PEOPLE, "2 skip"),
         (dated(BEEPS.assign(t=BEEPS.day))[[*NODES, "who", "t"]], PEOPLE, "45 stand still"),
         (BEEPS, PEOPLE, "Counters were analysed as nodes: 't', 'day'"),
@@ -195,6 +203,12 @@ def test_a_tidy_diary_gets_no_warning():
 def test_what_differs_only_between_subjects_is_set_aside():
     prepared = prepare(diary().assign(age=np.repeat([31, 47, 29], 20)), time="t", **PEOPLE)
     assert prepared.names == tuple(NODES) and warned(prepared, "for each subject: 'age'")
+
+
+def test_a_covariate_that_differs_only_between_subjects_keeps_its_levels():
+    frame = diary().assign(arm=np.repeat(["NA", "low", "high"], 20))
+    prepared = prepare(frame, time="t", covariates="arm", levels=["NA", "low", "high"], **PEOPLE)
+    assert prepared.codings["levels"] == {"arm": ["NA", "low", "high"]}
 
 
 def test_a_date_is_a_trend_unless_it_names_a_few_batches(tmp_path):

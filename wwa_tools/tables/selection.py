@@ -121,10 +121,11 @@ def _label_kind(column: Column, any_order: bool) -> Kind | None:
     return Kind.IDENTIFIERS if counts_rows or named else None
 
 
-def mark_traits(table: Table, subjects: np.ndarray) -> None:
+def mark_traits(table: Table, subjects: np.ndarray, side: Sequence[str]) -> None:
     """Recognise the columns that differ only between subjects, such as their age or their arm."""
-    for column in table.columns.values():
-        if column.kind not in (Kind.NUMBERS, Kind.ORDERED, Kind.TWO_LABELS) or column.fault:
+    usable = (Kind.NUMBERS, Kind.ORDERED, Kind.TWO_LABELS)
+    for name, column in table.columns.items():
+        if name in side or column.kind not in usable or column.fault:
             continue
         seen = ~np.isnan(column.values) & (subjects >= 0)
         values, who = column.values[seen], subjects[seen]

@@ -25,7 +25,10 @@ def distinct_cells(column: Column) -> tuple[np.ndarray, list[Any]]:
 
     written = column.written
     series = pd.Series(written, dtype=object if isinstance(written, list) else None)
-    codes, cells = series.factorize(sort=is_categorical(column))
+    try:
+        codes, cells = series.factorize(sort=is_categorical(column))
+    except TypeError:  # cells such as lists
+        codes, cells = series.map(str).factorize()
     return codes, list(cells)
 
 

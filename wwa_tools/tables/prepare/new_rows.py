@@ -146,10 +146,11 @@ def _series(
         for name in time["columns"]:
             _require_same_unit(columns[name], side)
             side.times[name] = read_time(columns[name], table, side)
-            if holes := int(np.isnan(side.times[name]).sum()):
+            holes = np.isnan(side.times[name]) & (side.codes("subject", table.rows) >= 0)
+            if holes.any():
                 table.warnings.append(
-                    f"{shown(name)} is missing in {counted(holes, 'row')}, so no lag joins them "
-                    "to any other. Fill it in."
+                    f"{shown(name)} is missing in {counted(holes.sum(), 'row')}, and a row without "
+                    "a time is joined to no other. Fill it in."
                 )
         return series.in_time_order(table, rows, side, cells, time["step"])
     return series.in_table_order(table, rows, side)

@@ -19,6 +19,7 @@ from wwa_tools.tables.read import summaries
 from wwa_tools.tables.read.transpose import transposed
 from wwa_tools.tables.screening import checks
 from wwa_tools.tables.screening.analysed import Analysed
+from wwa_tools.tables.screening.clocks import backward_index
 from wwa_tools.tables.screening.dependence import (
     Complete,
     complete_rows,
@@ -103,7 +104,7 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
     side = read_side(table, roles, options.lags)
     subjects = side.codes("subject", table.rows) if "subject" in roles else None
     if subjects is not None and options.columns is None:
-        selection.mark_traits(table, subjects)
+        selection.mark_traits(table, subjects, side.names)
     kept = selection.select(table, options, side.names)
     names = [column.name for column in kept]
     aside = _aside(table, {*names, *side.names})
@@ -111,7 +112,10 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
         table.warnings += pairing_warnings(table, side.codes("by", table.rows), roles, subjects)
     values = _stack(kept, table.rows)
     usable = _usable_rows(values, names, side, table, options.missing == "drop")
+    side.require_filled(table, usable)
     found = series.arrange(table, usable, side, values, options.lags)
+    if options.lags and not side.times:
+        table.warnings += backward_index(data)
     if not np.array_equal(found.rows, np.arange(table.rows)):
         values = np.asfortranarray(values[found.rows])
     codings = _codings(table, names, side, codes, found.step if options.lags else None)
@@ -251,8 +255,8 @@ def _usable_rows(
         places = ", ".join(map(table.place, rows))
         table.warnings.append(f"Set aside as summaries of the other rows: {places}.")
     incomplete = holes.any(axis=1)
-    if drop:
-        incomplete |= side.missing(len(values))
+    for lacking in side.holes().values():
+        incomplete |= lacking
     if drop and (count := int((keep & incomplete).sum())):
         if (total := int(keep.sum())) - count < 2:
             raise InputError(

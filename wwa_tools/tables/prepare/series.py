@@ -7,7 +7,7 @@ import numpy as np
 from wwa.errors import InputError
 from wwa_tools.tables.prepare.side import Side
 from wwa_tools.tables.read.times import GAP, usual_step
-from wwa_tools.tables.table import Table, shown
+from wwa_tools.tables.table import Table
 from wwa_tools.text import counted, listed
 
 _MOST_UNEVEN = 0.25  # the share of joined steps that may be under half the usual one, unremarked
@@ -25,18 +25,10 @@ def arrange(table: Table, rows: np.ndarray, side: Side, values: np.ndarray, lags
     """The series of the `rows` that are to be fitted."""
     if not side.times and not lags:
         return Series(rows, np.zeros(len(rows), int))
-    for name, times in side.times.items():
-        if len(holes := rows[np.isnan(times[rows])]):
-            raise InputError(
-                f"{shown(name)} is missing in {counted(len(holes), 'row')}, first in "
-                f"{table.place(holes[0])}, and a row without a time has no place in its series. "
-                'Fill it in, or leave those rows out (missing="drop", --missing drop).'
-            )
-    series = (
-        in_time_order(table, rows, side, values)
-        if side.times
-        else in_table_order(table, rows, side)
-    )
+    if side.times:
+        series = in_time_order(table, rows, side, values)
+    else:
+        series = in_table_order(table, rows, side)
     if lags:
         _require_lags(series, side, lags, table)
     if lags and side.times:

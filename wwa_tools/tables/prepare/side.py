@@ -40,13 +40,31 @@ class Side:
             return np.zeros(rows, int)
         return np.asarray(self.columns[self.roles[role][0]].codes, int)
 
-    def missing(self, rows: int) -> np.ndarray:
-        """The rows that lack one of these columns. One without a partner's id lacks nothing."""
-        holes = np.zeros(rows, bool)
+    def holes(self) -> dict[str, np.ndarray]:
+        """The rows that lack each of these columns. One without a partner's id lacks nothing."""
         needed = {name for role, names in self.roles.items() if role != "paired" for name in names}
-        for cells in [*(x for k, x in self.columns.items() if k in needed), *self.times.values()]:
-            holes |= np.isnan(cells) if isinstance(cells, np.ndarray) else cells.isna()
-        return holes
+        return {
+            name: np.isnan(cells) if isinstance(cells, np.ndarray) else cells.isna()
+            for name, cells in (self.columns | self.times).items()
+            if name in needed
+        }
+
+    def require_filled(self, table: Table, rows: np.ndarray) -> None:
+        """Refuse holes in these `rows`, since no model describes a column that is no node."""
+        for name, holes in self.holes().items():
+            if not len(lacking := rows[holes[rows]]):
+                continue
+            cell = table.columns[name].written[lacking[0]]
+            mark = cell.strip() if isinstance(cell, str) else ""
+            cure = ""
+            if mark and not isinstance(self.columns.get(name, holes), np.ndarray):
+                cure = " If that is a label, rename it, or list the labels in levels= (--levels)."
+            raise InputError(
+                f"{shown(name)} is missing in {counted(len(lacking), 'row')}, first in "
+                f"{table.place(lacking[0])}{f', which has {shown(mark)}' if mark else ''}.{cure} "
+                "Only the network's own columns are imputed: fill it in, or leave those rows out "
+                '(missing="drop", --missing drop).'
+            )
 
 
 def find_roles(names: Sequence[str], options: TableOptions) -> dict[str, list[str]]:
@@ -86,14 +104,15 @@ def _is_category(column: Column, table: Table, lags: int) -> bool:
     """Whether a covariate holds labels: words, or numbers that would merge as numbers."""
     if column.labels or column.answer or labels.is_categorical(column):
         return True
-    codes, cells = labels.distinct_cells(column)
-    texts = {as_label(cells[k]) for k in np.unique(codes[column.filled()])}
-    if holds_dates(column):
-        return not lags and len(texts) <= _MOST_BATCHES
-    if not column.numeric:
+    if not column.numeric and not holds_dates(column):
         return True
-    if column.fault or _ROWS_OF_A_LEVEL * len(texts) > table.rows:
+    codes, cells = labels.distinct_cells(column)
+    used = np.unique(codes[column.filled()])
+    if not column.numeric:
+        return not lags and len(used) <= _MOST_BATCHES
+    if column.fault or _ROWS_OF_A_LEVEL * len(used) > table.rows:
         return False
+    texts = {as_label(cells[k]) for k in used}
     # 2 and 2.0 are one number to anybody; 1.1 and 1.10, or two long ids, may be two sites.
     numbers = [read_cell(text).value for text in texts]
     delicate = [x for x in numbers if x % 1 or abs(x) >= labels.EXACT_INTEGERS]
@@ -122,6 +141,8 @@ def read_time(column: Column, table: Table, side: Side) -> np.ndarray:
     """A column of `time` as numbers."""
     if holds_dates(column):
         return _days(column, table, side)
+    if labels.is_categorical(column) and column.written.categories.dtype.kind in "iuf":
+        return as_moments(np.asarray(column.written.astype(float)))
     cure = "For words, give their order with levels= (--levels)."
     if not column.numeric or column.kind is Kind.TWO_LABELS:
         raise InputError(
@@ -142,7 +163,7 @@ def _numbers(column: Column, cure: str) -> np.ndarray:
 
 
 def _days(column: Column, table: Table, side: Side) -> np.ndarray:
-    days, day_first, guessed = read_dates(column, side.day_first.get(column.name))
+    days, day_first, guess = read_dates(column, side.day_first.get(column.name))
     side.day_first[column.name] = day_first
     if len(unread := np.flatnonzero(np.isnan(days) & column.filled())):
         raise InputError(
@@ -150,10 +171,9 @@ def _days(column: Column, table: Table, side: Side) -> np.ndarray:
             f"as a date, such as {shown(column.texts()[unread[0]])} in {table.place(unread[0])}. "
             "Write its dates as 2024-03-01, or 2024-03-01 14:30."
         )
-    if guessed:
+    if guess:
         table.warnings.append(
-            f"Dates such as {shown(column.words[0])} in {shown(column.name)} were read as "
-            f"{'day, month' if day_first else 'month, day'} and year, which is a guess. To be "
-            "sure, write them as 2024-03-01."
+            f"The dates in {shown(column.name)} can be read in two ways, and the fit took {guess}. "
+            "If that is wrong, write them as year-month-day."
         )
     return days

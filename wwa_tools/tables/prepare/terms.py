@@ -29,8 +29,7 @@ def require_filled(column: Any) -> None:
         raise InputError(
             f"{shown(column.name)} is missing in {counted(holes, 'row')}, and only the network's "
             'own columns are imputed. Fill it in, or leave those rows out (missing="drop", '
-            "--missing drop). If a cell such as NA is a label, list the labels in levels= "
-            "(--levels)."
+            "--missing drop)."
         )
 
 

@@ -88,7 +88,7 @@ def few_values(data: Analysed) -> Iterator[str]:
         if len(np.unique(x[:_FIRST_ROWS])) <= (few := min(_FEW_VALUES, len(x) / _ROWS_OF_A_VALUE))
         and len(np.unique(x)) <= few
     ]
-    cure = 'transform="copula" (--transform copula) is made for them'
+    cure = 'transform="copula" (--transform copula), without tails or factors, is made for them'
     if data.options.lags:
         cure = "the copula, which is made for them, takes no lags, so read weak edges with caution"
     if coarse:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,6 +93,19 @@ def unnamed_time(data: Analysed) -> Iterator[str]:
     if data.options.lags and "time" not in data.roles and clocks:
         joined = pairs[:, data.series[pairs[0]] == data.series[pairs[1]]]
         yield from _broken_steps(chosen or clocks[:1], joined, bool(chosen), who)
+
+
+def backward_index(data: Any) -> Iterator[str]:
+    """A DataFrame whose index of dates has the newest first, or no order."""
+    index = data.index if hasattr(data, "iloc") else None
+    if index is None or not hasattr(index, "asi8") or len(index) < 2:
+        return
+    back = int((np.diff(index.asi8) < 0).sum())
+    if back > _MOST_RESTARTS * len(index):
+        yield (
+            f"Lags take the rows in the table's order, but {counted(back, 'step')} of its index "
+            "run backwards. Sort it, or give the index a name and use that as time=."
+        )
 
 
 def _clock(data: Analysed, name: str, pairs: np.ndarray) -> Clock | None:

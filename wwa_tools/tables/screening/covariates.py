@@ -22,13 +22,14 @@ _LEAST_EXPLAINED = 0.05  # the share of a column's variance that must be at stak
 
 
 def site_codes(data: Analysed) -> Iterator[str]:
-    """Known by their name, or by means that depart from the line that the fit assumes."""
+    """Known by their name, by value labels, or by means that depart from a line."""
     for name, values in data.covariates.items():
         codes = np.unique(values[np.isfinite(values)])
         if (codes % 1).any() or not 3 <= len(codes) <= len(values) / _ROWS_OF_A_CODE:
             continue
         sign = "looks like codes"
-        if not _PLACE.fullmatch(in_words(name)):
+        labelled = data.table.columns[name].meanings.keys() >= set(codes.tolist())
+        if not (labelled or _PLACE.fullmatch(in_words(name))):
             if not (bent := _departing(data, values)):
                 continue
             sign = f"may be codes, since the means of {shown(bent)} depart from a line"

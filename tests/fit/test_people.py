@@ -168,8 +168,8 @@ def test_groups_have_populations_of_their_own(share):
 def test_the_command_writes_the_people_files_and_clears_them(tmp_path):
     diary(10, 10).to_csv(tmp_path / "diary.csv", index=False)
     out = tmp_path / "out"
-    words = "--subject person --time day --lags 1 --auto --draws 5 --warmup 5 --chains 1".split()
-    command = ["fit", str(tmp_path / "diary.csv"), "--out", str(out), *words]
+    words = "--subject person --time day --lags 1 --auto --draws 5 --warmup 5 --chains 1"
+    command = ["fit", str(tmp_path / "diary.csv"), "--out", str(out), *words.split()]
     assert main(command) == 0
     assert len(pd.read_csv(out / "between.csv")) == 3
     assert len(pd.read_csv(out / "subjects.csv")) == 10 * 9

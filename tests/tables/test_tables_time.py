@@ -180,6 +180,7 @@ BEEPS = diary().assign(day=lambda f: f.t // 4, t=lambda f: f.t % 4)
         (BEEPS, PEOPLE | {"exclude": "day,t"}, "12 begin a new day. Use time=['day', 't']"),
         (BEEPS.rename(columns={"t": "u", "day": "v"}), PEOPLE, "time=['v', 'u']"),
         (diary(), {"lags": 1}, "use subject='who'"),
+        (diary(15, 4)[NODES].assign(rat=lambda f: f.index // 4), {"lags": 1}, "use subject="),
         (diary().sort_values("t").rename(columns={"who": "ID"}), {"lags": 1}, "subject='ID'"),
         (diary(3, 60, memory=0.9), {"exclude": "t"}, "subject='who' (--subject who), since"),
         (

@@ -86,6 +86,8 @@ def unnamed_time(data: Analysed) -> Iterator[str]:
         cure = option("exclude", nodes)
         if names and "time" not in data.roles:
             cure = f"{option('time', names)} or {cure}"
+        if not who.any():
+            cure += "; if one numbers the people, use subject= (--subject)"
         yield (
             f"Counters were analysed as nodes: {listed(nodes)}. If they are days or beeps, or "
             f"otherwise tell the time, use {cure}."

@@ -16,6 +16,7 @@ _PLACE = re.compile(
     r"|district|zip|postcode|batch|plate|scanner|cluster|interviewer|rater|ethnicity|race)"
     r"( ?(id|code|no|nr|number))?"
 )
+_QUANTITY = re.compile(r"(.* )?(age|year|month|week|day|dose)s?( .*)?")
 _ROWS_OF_A_CODE = 3  # on average
 _BEYOND_CHANCE = 1e-4
 _LEAST_EXPLAINED = 0.05  # the share of a column's variance that must be at stake
@@ -30,7 +31,8 @@ def site_codes(data: Analysed) -> Iterator[str]:
         sign = "looks like codes"
         labelled = data.table.columns[name].meanings.keys() >= set(codes.tolist())
         if not (labelled or _PLACE.fullmatch(in_words(name))):
-            if not (bent := _departing(data, values)):
+            bent = None if _QUANTITY.fullmatch(in_words(name)) else _departing(data, values)
+            if not bent:
                 continue
             sign = f"may be codes, since the means of {shown(bent)} depart from a line"
         written = ",".join(f"{code:.0f}" for code in codes) if len(codes) <= MANY else "..."

@@ -11,6 +11,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from wwa.checks import check_choice
 from wwa_tools.atomic import atomic_path
@@ -30,6 +31,8 @@ class Picture(NamedTuple):
     draw: Callable[..., object]
     panels: int = 1
     rows: int = 1
+    sets_margins: bool = False
+    """Whether ``draw`` runs the figure's layout engine itself."""
 
     def on(self, figure: Figure) -> Figure:
         """Draw it on an empty figure."""
@@ -57,13 +60,14 @@ class Picture(NamedTuple):
         with style.context(styles), warnings.catch_warnings():  # type: ignore[arg-type]
             if form == "svg":
                 warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure, buffer = Figure(self.size, layout="constrained"), io.BytesIO()
+            figure = Figure(self.size, layout="constrained" if self.sets_margins else None)
+            buffer = io.BytesIO()
             FigureCanvasAgg(figure)  # without which each text that is measured gets a canvas
             self.on(figure)
             # Left to savefig, the layout would cost a second drawing of everything.
-            if (engine := figure.get_layout_engine()) is not None:
-                engine.execute(figure)
             figure.set_layout_engine(None)
+            if not self.sets_margins:
+                TightLayoutEngine(pad=0.5).execute(figure)
             finest = (MOST_PIXELS / self.size[0] / self.size[1]) ** 0.5
             dpi = int(min(200 if form == "svg" else 300, finest))
             figure.savefig(buffer, format=form, dpi=dpi, metadata=_METADATA[form])

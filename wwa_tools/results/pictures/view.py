@@ -68,7 +68,7 @@ class View:
         rows = -(-len(shown) // across)
         panel = side(p) * (1 if across == 1 else 0.8)
         size = across * panel + self._key_width(), rows * (panel + 0.5)
-        return Picture(description, size, draw, len(shown), rows)
+        return Picture(description, size, draw, len(shown), rows, sets_margins=True)
 
     def _key_width(self) -> float:
         """Roughly the inches that the key of the groups takes."""

@@ -341,7 +341,7 @@ class Posterior:
     def _gallery(self, **options: Any) -> Gallery:
         from wwa_tools.results.pictures.plots import Gallery
 
-        return Gallery(self._run, self.unsettled, **options)
+        return Gallery(self._run, self._verdict, **options)
 
     def write_report(
         self,
@@ -364,7 +364,7 @@ class Posterior:
         gallery = self._gallery(
             groups=groups, layout=layout, minimum=minimum, predictability=predictability
         )
-        write_report(path, gallery, self._verdict, check, sensitivity)
+        write_report(path, gallery, check, sensitivity)
 
     def write_picture(
         self, path: str | os.PathLike[str], kind: str = "network", **options: Any
@@ -416,6 +416,23 @@ class Posterior:
         """Draw the probable effects at one lag as arrows, on the layout of ``plot_network``."""
         return self._gallery(lag=lag, groups=groups, layout=layout, minimum=minimum).lags().plot(ax)
 
+    def plot_between(
+        self,
+        ax: Axes | None = None,
+        *,
+        fdr: float | None = None,
+        groups: Any = None,
+        layout: Any = None,
+        minimum: float = 0,
+    ) -> Axes:
+        """Draw the network of ``between()``, on the layout of ``plot_network``."""
+        gallery = self._gallery(fdr=fdr, groups=groups, layout=layout, minimum=minimum)
+        return gallery.between().plot(ax)
+
+    def plot_spreads(self, ax: Axes | None = None, *, top: int = 30) -> Axes:
+        """Draw the ``top`` lagged effects that vary most between subjects, with their ranges."""
+        return self._gallery(top=top).spreads().plot(ax)
+
     def plot_probabilities(self, ax: Axes | None = None) -> Axes:
         """Draw the matrix of edge probabilities."""
         return self._gallery().probabilities().plot(ax)
@@ -436,13 +453,13 @@ class Posterior:
         return self._gallery(top=top, level=level).intervals().plot(ax)
 
     def plot_centrality(
-        self, ax: Axes | None = None, *, groups: Any = None, top: int = 50, level: float = 0.95
+        self, ax: Axes | None = None, *, groups: Any = None, top: int = 30, level: float = 0.95
     ) -> Axes:
         """Draw each measure of ``centrality``, with intervals, for the ``top`` strongest nodes."""
         return self._gallery(groups=groups, top=top, level=level).centrality().plot(ax)
 
-    def plot_loadings(self, ax: Axes | None = None, *, top: int = 50) -> Axes:
-        """Draw ``loadings()`` for the ``top`` variables that the factors explain best."""
+    def plot_loadings(self, ax: Axes | None = None, *, top: int = 30) -> Axes:
+        """Draw ``loadings()`` for the ``top`` variables that load most on one factor or another."""
         return self._gallery(top=top).loadings().plot(ax)
 
     def plot_weights(self, ax: Axes | None = None) -> Axes:

@@ -58,6 +58,16 @@ def table(run: Run, level: float = 0.95, subject: Any = None) -> pd.DataFrame:
     return found
 
 
+def standardised_lags(run: Run) -> pd.DataFrame:
+    """The lagged rows of `table`, in the units of `lag_weights`."""
+    if not (run.design and run.table and run.unknowns.lagged):
+        raise InputError("This result has no lagged effects. Fit with lags=1 (--lags 1).")
+    found, sd = table(run).query("lag > 0").copy(), run.table.scale * run.design.sd
+    ratios = np.tile(np.divide.outer(sd, sd).ravel(), run.design.lags)
+    found[["estimate", "lower", "upper", "spread"]] *= ratios[:, None]
+    return found
+
+
 def subjects_table(run: Run, level: float = 0.95) -> pd.DataFrame:
     """A row for each subject and each effect that varies between subjects."""
     assert run.design

@@ -51,7 +51,9 @@ def centrality(ax: Axes, table: pd.DataFrame, top: int, level: float) -> None:
 def loadings(ax: Axes, table: pd.DataFrame, shares: pd.Series, top: int) -> None:
     """A column of bars for each factor. Variables stand under the factor that suits them best."""
     values = table.to_numpy()
-    rows = (-(values**2).sum(axis=1)).argsort(kind="stable")[:top]
+    # Each factor in turn brings in the next of its variables, so that none goes unseen.
+    ranks = (-np.abs(values)).argsort(axis=0).argsort(axis=0)
+    rows = ranks.min(axis=1).argsort(kind="stable")[:top]
     best = np.abs(values[rows]).argmax(axis=1)
     rows = rows[np.lexsort((-values[rows, best], best))]
     names, limit = shortened(list(table.index), 30), 1.05 * max(np.abs(values).max(), 0.1)
@@ -65,12 +67,16 @@ def loadings(ax: Axes, table: pd.DataFrame, shares: pd.Series, top: int) -> None
     ax.set_title(f"Correlation with each factor, and its share of the variance{some}")
 
 
-def spreads(ax: Axes, labels: Sequence[str], effects: pd.DataFrame) -> None:
+def spreads(ax: Axes, names: Sequence[str], effects: pd.DataFrame) -> None:
     """Each effect's average with its interval, on the range that holds most subjects' own."""
     average, reach = effects.estimate.to_numpy(), 1.96 * effects.spread.to_numpy()
     ax.hlines(np.arange(len(average)), average - reach, average + reach, colors="0.82", lw=7)
     _estimates(ax, average, effects.lower.to_numpy(), effects.upper.to_numpy())
-    _name_rows(ax, labels)
+    short = dict(zip(names, shortened(names, 18), strict=True))
+    labels = effects.source.map(short) + " → " + effects.target.map(short)
+    if effects.lag.max() > 1:
+        labels += ", lag " + effects.lag.astype(str)
+    _name_rows(ax, list(labels))
     keys = [
         Line2D([], [], color=POSITIVE, marker="o", ms=4.5, label="average, with 95% interval"),
         Line2D([], [], color="0.82", lw=7, label="range of 95% of the subjects"),

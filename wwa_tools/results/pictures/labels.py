@@ -105,12 +105,16 @@ def label_centres(
     distance = np.linalg.norm(anchors - dots[named, None], axis=2)
 
     # Cumulative sums of the lines' ink give that of any box from its four corners.
-    t = np.linspace(0, 1, 2 + 200 // (paths.shape[1] - 1))[:, None, None, None]
+    t = np.linspace(0, 1, 2 + min(200, 10**5 // (len(paths) + 1)) // (paths.shape[1] - 1))[
+        :, None, None, None
+    ]
     steps = np.diff(paths, axis=1)
     x, y = (paths[:, :-1] + t * steps).reshape(-1, 2).T
     ink = np.linalg.norm(steps, axis=2) * (0.06 + strength[:, None] ** 3) / len(t)
-    bins = [np.arange(-1, side + 2) for side in room]
-    total = np.histogram2d(x, y, bins, weights=np.tile(ink.ravel(), len(t)))[0].cumsum(0).cumsum(1)
+    shape = tuple(room.astype(int) + 2)
+    cells = np.ravel_multi_index((x.astype(int) + 1, y.astype(int) + 1), shape, mode="clip")
+    total = np.bincount(cells, np.tile(ink.ravel(), len(t)), np.prod(shape))
+    total = total.reshape(shape).cumsum(0).cumsum(1)
     (x0, y0), (x1, y1) = (
         np.moveaxis((places + side).clip(0, room).astype(int), 2, 0)
         for side in (-half - 1, half + 1)
@@ -121,7 +125,11 @@ def label_centres(
     centres = np.vstack([places[np.arange(len(named)), chosen], dots])
     halves = np.vstack([sizes / 2, np.full(dots.shape, radius)])
     for k in np.tile(np.arange(len(named)), 5):
-        depth = (half[k] + halves - np.abs(places[k, :, None] - centres)).min(axis=2)
+        across, upright = (
+            half[k, 0, axis] + halves[:, axis] - np.abs(places[k, :, axis, None] - centres[:, axis])
+            for axis in (0, 1)
+        )
+        depth = np.minimum(across, upright)
         depth[:, k] = -np.inf
         # A name that touches another node's dot might be read as that node's.
         near = np.delete(depth[:, len(named) :], named[k], axis=1) + radius + 2

@@ -51,8 +51,10 @@ def styled(
     ends = ends[np.abs(weights[tuple(ends.T)]).argsort(kind="stable")[-MOST_LINES:]]
     values = weights[tuple(ends.T)]
     strength = (np.abs(values) / max(largest or np.abs(values).max(initial=0), 0.01)).clip(0, 1)
+    if directed:  # or the loops, which are usually far the strongest, would fade all the arrows
+        strength **= 0.65
     # The more lines there are, the fainter the weakest must be to leave the others in sight.
-    faintest = float(np.clip(1.4 / np.sqrt(len(ends) + 1), 0.1, 0.45))
+    faintest = float(np.clip(1.8 / np.sqrt(len(ends) + 1), 0.13, 0.45))
     ink = faintest + (1 - faintest) * (strength / FULL_COLOUR).clip(0, 1) ** 1.8
     ink[values == 0] = 0.6
     hues = to_rgba_array(np.array(["0.3", POSITIVE, NEGATIVE])[np.sign(values).astype(int)])

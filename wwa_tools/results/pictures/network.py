@@ -16,7 +16,7 @@ from wwa_tools.results.pictures.labels import axes_points, folded, literal, meas
 
 MOST_NAMED_NODES, HUBS_NAMED = 200, 20
 MOST_VECTOR_LINES = 2000
-SMALLEST_INSIDE, LARGEST_FONT = 6.0, 11.0
+SMALLEST_INSIDE, LARGEST_FONT = 6.0, 10.5
 """Font sizes. Names that would have to be smaller to fit inside their nodes stand beside them."""
 
 
@@ -118,8 +118,8 @@ class _Panel:
         gaps = KDTree(self.points).query(self.points, [2])[0] * scale
         # A user's layout may hold a close pair, which should not shrink all nodes to nothing.
         gap = max(gaps.min(), 0.5 * np.median(gaps), 4)
-        share = 0.3 if self.network.directed else 0.32 / np.sqrt(self.within)
-        return float(min(share * gap, self.room.min() / 11))
+        share = 0.27 if self.network.directed else 0.32 / np.sqrt(self.within)
+        return float(min(share * gap, self.room.min() / 13))
 
     def _fit_inside(self, names: Sequence[str]) -> bool:
         if max(map(len, names)) > 24:

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from wwa.checks import check_choice
 from wwa.errors import InputError
-from wwa_tools.results.estimates import answers, coefficients, evidence, hidden, structure
+from wwa_tools.results.diagnostics.verdict import Verdict, unsettled_between
+from wwa_tools.results.estimates import answers, coefficients, evidence, hidden, people, structure
 from wwa_tools.results.pictures import forests, matrices, series
 from wwa_tools.results.pictures.network import Network
 from wwa_tools.results.pictures.picture import Picture
@@ -22,10 +23,10 @@ from wwa_tools.text import counted, listed
 
 KINDS = (
     *("network", "probabilities", "evidence", "intervals", "centrality", "trace"),
-    *("lags", "loadings", "weights"),
+    *("lags", "between", "spreads", "loadings", "weights"),
 )
-MOST_VARIABLES = 50
-"""The rows of a picture that has one for each variable, unless `top` is given."""
+MOST_ROWS = 30
+"""Of a picture with a row for each edge, variable or effect, unless `top` is given."""
 _layouts: WeakKeyDictionary[Run, dict[float | None, NDArray]] = WeakKeyDictionary()
 
 
@@ -47,19 +48,19 @@ class Gallery:
     def __init__(
         self,
         run: Run,
-        unsettled: NDArray,
+        verdict: Verdict,
         *,
         fdr: float | None = None,
         predictability: bool = False,
         threshold: float = evidence.STRONG,
-        top: int | None = None,
+        top: int = MOST_ROWS,
         level: float = 0.95,
         variable: str | None = None,
         lag: int = 1,
         **view: Any,
     ) -> None:
         evidence.check_threshold(threshold)
-        if top is not None and (not isinstance(top, Integral) or top < 1):
+        if not isinstance(top, Integral) or top < 1:
             raise InputError(f"top must be a whole number of rows, at least 1, not {top!r}.")
         if variable is not None and variable not in run.names:
             raise InputError(
@@ -67,7 +68,8 @@ class Gallery:
             )
         if not isinstance(predictability, bool | np.bool_):
             raise InputError(f"predictability must be True or False, not {predictability!r}.")
-        self.run, self.unsettled, self.fdr = run, unsettled, fdr
+        self.run, self.verdict, self.fdr = run, verdict, fdr
+        self.unsettled = run.square(verdict.unsettled)
         self.view = View(run.names, partial(layout, run, fdr), **view)
         self.predictability, self.threshold, self.variable = predictability, threshold, variable
         self.top, self.level, self.lag = top, answers.check_fraction("level", level, 0.95), lag
@@ -84,15 +86,25 @@ class Gallery:
 
     def network(self) -> Picture:
         """The selected graph. Colour gives the sign of an edge, width its strength."""
-        count, rings = int(answers.selected(self.run, self.fdr).sum()), None
-        rule = "probability above 0.5"
-        if self.fdr is not None:
-            rule = f"a false discovery rate of {self.fdr:g}"
-        if self.predictability:
-            rings = structure.quick_predictability(self.run)
-        weights, title = _weights(self.run, self.fdr), f"{counted(count, 'edge')} with {rule}"
+        rings = structure.quick_predictability(self.run) if self.predictability else None
+        title = self._title(self.run, "Within subjects: " if self.run.settings.subject else "")
+        weights = _weights(self.run, self.fdr)
         drawn = Network(weights, title, unsettled=self.unsettled, predictability=rings)
         return self.view.picture("The network of the probable edges", [drawn])
+
+    def between(self) -> Picture:
+        """The same for the subjects' long-run means, on the same layout."""
+        run = people.between(self.run)
+        unsettled = run.square(unsettled_between(self.run, self.verdict))
+        title = self._title(run, "Between subjects: ")
+        drawn = Network(_weights(run, self.fdr), title, unsettled=unsettled)
+        return self.view.picture("The network between subjects", [drawn])
+
+    def _title(self, run: Run, level: str) -> str:
+        edges = counted(int(answers.selected(run, self.fdr).sum()), "edge")
+        if self.fdr is None:
+            return f"{level}{edges} with probability above 0.5"
+        return f"{level}{edges} with a false discovery rate of {self.fdr:g}"
 
     def lags(self, lag: int | None = None) -> Picture:
         """An arrow from each variable to those that it probably helps to predict later on."""
@@ -121,20 +133,27 @@ class Gallery:
 
     def intervals(self) -> Picture:
         """The most probable edges, with intervals."""
-        top = min(self.top or 30, len(self.run.probability))
+        top = min(self.top, len(self.run.probability))
         draw = partial(forests.intervals, run=self.run, top=top, level=self.level)
         return Picture("Partial correlations with credible intervals", forests.size(top), draw)
 
     def centrality(self) -> Picture:
         """The strongest variables, with intervals."""
-        top = min(self.top or MOST_VARIABLES, len(self.run.names))
+        top = min(self.top, len(self.run.names))
         draw = partial(forests.centrality, table=self.centralities, top=top, level=self.level)
         return Picture("Centrality with credible intervals", forests.size(top), draw)
 
+    def spreads(self) -> Picture:
+        """The lagged effects that vary most between subjects."""
+        people.between(self.run, "spreads")
+        effects = coefficients.standardised_lags(self.run).nlargest(self.top, "spread")
+        draw = partial(forests.spreads, names=self.run.names, effects=effects)
+        return Picture("How lagged effects vary between subjects", forests.size(len(effects)), draw)
+
     def loadings(self) -> Picture:
-        """The variables that the hidden factors explain best."""
+        """The variables that load most on the hidden factors."""
         table, shares = hidden.loadings(self.run), answers.learned(self.run)["factor_share"]
-        top = min(self.top or MOST_VARIABLES, len(table))
+        top = min(self.top, len(table))
         draw = partial(forests.loadings, table=table, shares=shares, top=top)
         return Picture("The loadings of the hidden factors", forests.size(top + 1), draw)
 

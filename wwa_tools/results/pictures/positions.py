@@ -43,7 +43,7 @@ def positions(weights: NDArray) -> NDArray:
     page = _Page(strength)
     points = _first_guess(strength) * page.half_side / 2
     for stage in STAGES:
-        options = {"maxiter": 150 if p <= MOST_KEPT_OFF_EDGES else 25, "ftol": 1e-7}
+        options = {"maxiter": 100 if p <= MOST_KEPT_OFF_EDGES else 25, "ftol": 1e-7}
         best = optimize.minimize(
             page.energy, points.ravel(), stage, "L-BFGS-B", jac=True, options=options
         )
@@ -93,7 +93,7 @@ def _ties(strength: NDArray) -> NDArray:
 def _half_side(strength: NDArray) -> float:
     """A few nodes get a smaller page, to lie evenly, and a long cycle one in which it can open."""
     p = len(strength)
-    usual = min(PAGE * np.sqrt(p), 0.9 * (np.sqrt(p) - 1))
+    usual = min(PAGE * np.sqrt(p), np.sqrt(p) - 1.4)
     if p > MOST_KEPT_OFF_EDGES:
         return usual
     steps = csgraph.shortest_path(strength, directed=False, unweighted=True)

@@ -1,13 +1,15 @@
-"""The report's sections on the rest of the model: covariates, lags, factors and heavy tails."""
+"""The report's sections on the rest of the model: covariates, lags, subjects, factors and tails."""
 
 import numpy as np
 import pandas as pd
 
+from wwa_tools.results.diagnostics.verdict import unsettled_between
 from wwa_tools.results.estimates import answers, coefficients, hidden
 from wwa_tools.results.pictures.plots import Gallery
 from wwa_tools.results.pictures.series import row_label
 from wwa_tools.results.report.page import Section
-from wwa_tools.results.report.sections import FEWEST_ROWS, MOST_ROWS
+from wwa_tools.results.report.priors import edge_prior_in_words
+from wwa_tools.results.report.sections import FEWEST_ROWS, MOST_ROWS, edge_table
 from wwa_tools.results.report.tables import digits, number
 from wwa_tools.results.run import Run
 from wwa_tools.text import counted
@@ -18,12 +20,16 @@ LIGHTEST_ROWS = 10
 
 def sections(gallery: Gallery) -> list[Section]:
     """Those that the run's model has."""
-    run, found = gallery.run, []
+    run, by_lag = gallery.run, {}
     if run.design and (run.unknowns.slopes or run.unknowns.lagged):
         by_lag = dict(iter(coefficients.table(run).groupby("lag")))
-        found += [_lag(gallery, lag, table) for lag, table in by_lag.items() if lag]
-        if 0 in by_lag:
-            found.append(_covariates(run, by_lag[0]))
+    found = [_lag(gallery, lag, table) for lag, table in by_lag.items() if lag]
+    if run.between and run.unknowns.lagged:
+        found.append(_spreads(gallery))
+    if run.between:
+        found.append(_between(gallery, run.between))
+    if 0 in by_lag:
+        found.append(_covariates(run, by_lag[0]))
     if run.loadings:
         found.append(_factors(gallery))
     if run.nu and run.weighted_rows:
@@ -43,6 +49,9 @@ def findings(run: Run) -> list[str]:
             f"likely than not: {own:,} of a variable on itself, and {probable.sum() - own:,} on "
             "another."
         )
+    if run.between:
+        edges = counted(int(answers.selected(run.between).sum()), "edge")
+        found.append(f"Between the {run.between.rows:,} subjects' means, the network has {edges}.")
     if run.loadings:
         shares = ", ".join(f"{share:.0%}" for share in learned["factor_share"])
         found.append(f"The hidden factors' shares of the variance are {shares}.")
@@ -59,7 +68,12 @@ def _tails_in_words(nu: float) -> str:
 def _estimates(top: pd.DataFrame) -> pd.DataFrame:
     spans = [f"{digits(a)} to {digits(b)}" for a, b in zip(top.lower, top.upper, strict=True)]
     columns = {"From": top.source, "To": top.target, "Effect": top.estimate.map(digits)}
-    return pd.DataFrame(columns | {"95% interval": spans})
+    table = pd.DataFrame(columns | {"95% interval": spans})
+    if top.spread.notna().any():
+        table["Spread between subjects"] = [
+            "–" if np.isnan(s) else digits(s, 2) for s in top.spread
+        ]
+    return table
 
 
 def _units(run: Run, shown: int, count: int) -> str:
@@ -90,6 +104,28 @@ def _lag(gallery: Gallery, lag: int, effects: pd.DataFrame) -> Section:
     table["Probability"], table["Monte Carlo error"] = top.probability, top.mcse
     table["R-hat"], faint = top.rhat, (top.probability <= 0.5).tolist()
     return Section(f"Effects at lag {lag}", [text], table, gallery.lags(lag), 2, faint)
+
+
+def _spreads(gallery: Gallery) -> Section:
+    text = (
+        "The arrows above are averages, and each subject has effects of its own. An effect's "
+        "spread is its standard deviation between subjects. These effects vary most: where a grey "
+        "range crosses 0, the effect has the opposite sign in some subjects. subjects.csv, or "
+        "coefficients(subject=...) in Python, has each subject's own."
+    )
+    return Section("How the effects vary between subjects", [text], figure=gallery.spreads())
+
+
+def _between(gallery: Gallery, run: Run) -> Section:
+    text = (
+        "Here a line says that subjects who are high on one variable in the long run are high, or "
+        "low, on the other too, when their other means are held fixed. It can differ from the "
+        f"network within subjects even in sign, and rests on only {counted(run.rows, 'subject')}."
+    )
+    table, notes, faint = edge_table(run, unsettled_between(gallery.run, gallery.verdict))
+    sentences = [text, f"{edge_prior_in_words(run)} {notes}"]
+    title = "The network between subjects"
+    return Section(title, sentences, table, gallery.between(), 2, faint, id="between")
 
 
 def _factors(gallery: Gallery) -> Section:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from wwa_tools.results.diagnostics import misfit
-from wwa_tools.results.diagnostics.verdict import Verdict
 from wwa_tools.results.estimates import answers, evidence
 from wwa_tools.results.pictures.plots import Gallery
 from wwa_tools.results.report import checks, effects, methods, priors, sections, tables
@@ -22,14 +21,13 @@ CROWDED = 4
 def write_report(
     path: str | os.PathLike[str],
     gallery: Gallery,
-    verdict: Verdict,
     check: pd.DataFrame | None,
     sensitivity: pd.DataFrame | None,
 ) -> None:
     """`check` and `sensitivity` are the tables of those names, or None."""
     checks.require_columns(check, "check", "posterior.check()", ["heavy_tails", "curved"])
     checks.require_columns(sensitivity, "sensitivity", "wwa.sensitivity()", ["source", "firm"])
-    run = gallery.run
+    run, verdict = gallery.run, gallery.verdict
     failures = [] if check is None else misfit.alarms(check, run)
     summary = Summary(
         verdict.converged,
@@ -38,7 +36,7 @@ def write_report(
         warnings=run.warnings,
         limits=[_limits(run, check is not None, bool(failures), sensitivity)],
         findings=_findings(run) + effects.findings(run),
-        next_steps=_next_steps(gallery, verdict, failures, check, sensitivity),
+        next_steps=_next_steps(gallery, failures, check, sensitivity),
     )
     parts = [
         sections.network(gallery),
@@ -51,7 +49,6 @@ def write_report(
         *([] if check is None else [checks.check(run, check)]),
         checks.convergence(run, verdict.diagnostics, gallery.trace(), verdict.converged),
         sections.counts(run),
-        sections.probabilities(gallery),
         *sections.graphs(run),
         *checks.holes(run),
         checks.settings(run),
@@ -69,6 +66,11 @@ def _limits(run: Run, checked: bool, failed: bool, sensitivity: pd.DataFrame | N
         sentences.append("That has not been checked in full.")
     elif not failed:
         sentences.append("The model passed its check for heavy tails and curved relations.")
+    if run.design and (run.design.design_effect or 1) > 1:
+        sentences.append(
+            f"As subjects differ, {run.design.design_effect:.2g} rows count as one in the network "
+            "within them. That is a correction, and makes the result approximate."
+        )
     if sensitivity is not None:
         changed = counted(int(sensitivity.firm.sum()), "pair")
         sentences.append(f"Other priors firmly changed the verdict on {changed}.")
@@ -80,10 +82,12 @@ def _findings(run: Run) -> list[str]:
     pairs, strength = tables.strongest(run), run.partial_correlation
     negative = int((strength[pairs] < 0).sum())
     signs = f" ({len(pairs) - negative:,} positive, {negative:,} negative)" if len(pairs) else ""
+    within = " within subjects" if run.settings.subject else ""
     found = [
-        f"The network has {counted(len(pairs), 'edge')}{signs}, out of {len(strength):,} possible: "
-        "the pairs of variables that are more likely than not to be directly related.",
-        f"{priors.edge_prior_in_words(run)} {priors.learned_density(run)}".strip(),
+        f"The network{within} has {counted(len(pairs), 'edge')}{signs}, out of "
+        f"{len(strength):,} possible: the pairs that are more likely than not to be directly "
+        "related.",
+        priors.edge_prior_in_words(run),
     ]
     named = [
         " – ".join(one_line(run.names[end[pair]]) for end in run.ends)
@@ -105,17 +109,16 @@ def _findings(run: Run) -> list[str]:
 
 def _next_steps(
     gallery: Gallery,
-    verdict: Verdict,
     failures: list[str],
     check: pd.DataFrame | None,
     sensitivity: pd.DataFrame | None,
 ) -> list[str]:
     """Only what this run has not done, and can do."""
     run, steps = gallery.run, []
-    if not verdict.converged:
+    if not gallery.verdict.converged:
         steps.append("Follow the verdict's advice before you rely on any figure below.")
     if failures or run.warnings:
-        steps.append("Act on the warnings above, fit again, and see which edges stay.")
+        steps.append("Where a warning above names a cure, try it, and see which edges stay.")
     has_rows = not (run.table and run.table.from_matrix)
     if check is None and has_rows and run.settings.transform != "copula":
         steps.append("Check the model for outliers and curves: --check, or posterior.check(data).")

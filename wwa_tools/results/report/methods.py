@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from wwa_tools.results.diagnostics.verdict import Verdict
-from wwa_tools.results.estimates import answers
+from wwa_tools.results.estimates import answers, people
 from wwa_tools.results.report import priors
 from wwa_tools.results.report.page import Section
 from wwa_tools.results.run import Compared, Run
@@ -153,8 +155,15 @@ def _mean(runs: Sequence[Run]) -> list[str]:
         zero = settings.transform == "none" and not (runs[0].table and runs[0].table.from_matrix)
         return ["Their means were taken to be zero."] if zero else []
     prior = "Zellner's g-prior with g = n" if settings.transform == "copula" else "a flat prior"
-    if settings.subject:
-        subjects = sum(len(run.design.subjects) for run in runs if run.design)
+    subjects = sum(len(run.design.subjects) for run in runs if run.design)
+    if runs[0].between:
+        prior = "a vague prior"
+        sentences.append(
+            f"The model was multilevel, with {counted(subjects, 'subject')}. Their long-run means "
+            "came from a normal population, whose precision matrix had a G-Wishart prior on a "
+            "graph of its own: the network between subjects."
+        )
+    elif settings.subject:
         sentences.append(
             f"Each of {counted(subjects, 'subject')} had means of its own, under {prior}. Apart "
             "from those, observations of one subject counted as independent evidence."
@@ -166,18 +175,48 @@ def _mean(runs: Sequence[Run]) -> list[str]:
         )
     if settings.lags:
         sentences.append(
-            f"Each observation depended on the {counted(settings.lags, 'observation')} before it "
-            "through a vector autoregression, whose effects had a spike-and-slab prior with a "
-            "learned probability of inclusion. The graph was that of the innovations (Epskamp et "
-            "al., 2018)."
+            "Each observation depended on earlier ones through a vector autoregression of order "
+            f"{settings.lags}, whose effects had a spike-and-slab prior with a learned "
+            "probability of inclusion. The graph was that of the innovations (Epskamp et al., "
+            "2018)."
         )
+    if settings.lags and settings.time:
+        clock = " and ".join(listed([name]) for name in settings.time)
+        sentences.append(f"Time was given by {clock}, and no lag crossed a gap.")
+    return sentences + _population(runs) if runs[0].between else sentences
+
+
+def _population(runs: Sequence[Run]) -> list[str]:
+    """What else a multilevel model lets vary, and its correction for what it does not."""
+    first, sentences = runs[0], []
+    assert first.design
+    spreads, terms = people.spreads(first), len(first.design.within)
+    varies = np.zeros(0, bool) if spreads is None else np.isfinite(spreads).any(axis=1)
+    kinds = ["Lagged effects"] if first.design.lags else []
+    if varies[:terms].any():
+        kinds.append("slopes of covariates that changed within subjects")
+    if kinds:
+        sentences.append(
+            f"{' and '.join(kinds).capitalize()} varied normally between subjects, each with a "
+            "standard deviation under a half-Cauchy prior."
+        )
+    effects = [run.design.design_effect or 1 for run in runs if run.design]
+    shown = ", ".join(f"{effect:.2f}" for effect in effects)
+    sentences.append(
+        "As subjects may also differ in their covariances, the likelihood of the network within "
+        f"subjects was tempered by a jackknife estimate of the design effect ({shown}). This is a "
+        "correction of the uncertainty, so the result is not an exact posterior."
+        if max(effects) > 1
+        else "The design effect of the subjects was estimated at 1, so no correction was made."
+    )
     return sentences
 
 
 def _prior(run: Run) -> list[str]:
+    within = " within subjects" if run.between else ""
     return [
-        "Given the graph, the precision matrix had a G-Wishart prior (Roverato, 2002) with "
-        f"{run.settings.df:g} degrees of freedom and {priors.rate_in_words(run)}.",
+        f"Given the graph{within}, the precision matrix had a G-Wishart prior (Roverato, 2002) "
+        f"with {run.settings.df:g} degrees of freedom and {priors.rate_in_words(run)}.",
         priors.graph_prior(run),
     ]
 
@@ -194,7 +233,7 @@ def _run(runs: Sequence[Run], verdicts: Sequence[Verdict]) -> list[str]:
         after = " from a warm-up that did not end"
     rhat = max(verdict.diagnostics.rhat for verdict in verdicts)
     ess = min(verdict.diagnostics.ess for verdict in verdicts)
-    error = math.ceil(1000 * max(each.mcse.max() for each in runs)) / 1000
+    error = math.ceil(1000 * max(each.mcse.max() for each in _networks(runs))) / 1000
     passed = "passed" if all(verdict.converged for verdict in verdicts) else "did NOT pass"
     figures = ""
     if math.isfinite(rhat + ess):
@@ -213,11 +252,16 @@ def _run(runs: Sequence[Run], verdicts: Sequence[Verdict]) -> list[str]:
     ]
 
 
+def _networks(runs: Sequence[Run]) -> list[Run]:
+    return [*runs, *(run.between for run in runs if run.between)]
+
+
 def auxiliary_draws(runs: Sequence[Run]) -> str:
     """Whether the chain's stationary law is the posterior itself, or an approximation to it."""
     settings = runs[0].settings
     if settings.sampler == "cl":
         return "This sampler's auxiliary draws depend on the data, so its results are biased."
+    runs = _networks(runs)
     exact = sum(run.total("auxiliary_exact") for run in runs)
     approximate = sum(run.total("auxiliary_approximate") for run in runs)
     if not approximate:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from wwa_tools.results.estimates import answers
 from wwa_tools.results.run import Run
 from wwa_tools.text import counted
 
@@ -59,14 +58,12 @@ def rate_in_words(run: Run) -> str:
             "a diagonal rate matrix whose entries were learned, each under a truncated gamma prior "
             "relative to its variable's variance"
         )
+    if rate == "share of variance left":
+        return (
+            "a diagonal rate matrix, set from the data to the share of each variable's variance "
+            "that the tails or factors left"
+        )
     if isinstance(rate, str):
         identity = rate in ("identity", "")
         return "the identity as its rate matrix" if identity else "a rate matrix specified by us"
     return f"{rate:g} times the identity as its rate matrix"
-
-
-def learned_density(run: Run) -> str:
-    """What the fit has learned of the prior on edges, if anything."""
-    if (density := answers.learned(run).get("edge_prior")) is None:
-        return ""
-    return f"The fit learned that about {100 * density:.2g}% of all pairs have one."

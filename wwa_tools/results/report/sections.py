@@ -86,6 +86,7 @@ def evidence_for_pairs(gallery: Gallery) -> Section:
     present, undecided, absent = (int((kinds == k).sum()) for k in (PRESENT, UNDECIDED, ABSENT))
     meaning = (
         f"{edge_prior_in_words(run)} A Bayes factor says how far the data have moved those odds. "
+        "Unlike the network above, which takes a side on every pair, it can leave one undecided. "
         f"Above {STRONG} it is strong evidence for an edge ({counted(present, 'pair')}), and below "
         f"1/{STRONG} strong evidence against one ({absent:,}). In between ({undecided:,}) a pair "
         "is undecided, which does not show that its variables are unrelated."
@@ -141,15 +142,6 @@ def centrality(gallery: Gallery) -> Section:
     table, degree = tables.centrality(found), answers.node_table(gallery.run).degree
     table["Expected neighbours"] = [number(value, 1) for value in degree[table.Variable]]
     return Section("Centrality", [" ".join(sentences)], table, gallery.centrality(), id="nodes")
-
-
-def probabilities(gallery: Gallery) -> Section:
-    """The matrix."""
-    text = (
-        "Near 1, an edge is well supported; near 0, its absence is. "
-        f"{edge_prior_in_words(gallery.run)} Near that, the data say little."
-    )
-    return Section("How sure each edge is", [text], figure=gallery.probabilities(), folded=True)
 
 
 def graphs(run: Run) -> list[Section]:

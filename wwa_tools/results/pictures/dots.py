@@ -26,6 +26,8 @@ FILLS = (
 )
 # A marker, with the size at which it looks as large as a circle.
 SHAPES = (("o", 1), ("s", 0.88), ("H", 1.1), ("D", 0.86), ("p", 1.12), ("^", 1.1), ("v", 1.1))
+CORNERED = {"s": 0.76, "D": 0.76, "^": 0.76, "v": 0.76}
+"""The sizes at which these stay within a ring."""
 OUTLINE = "0.2"
 WITHIN_RING = 0.76
 """The radius of a node, as a share of that of its ring."""
@@ -41,10 +43,11 @@ def looks(groups: Groups, p: int) -> list[tuple[str | None, NDArray, str, tuple[
     return found
 
 
-def draw_dots(ax: Axes, points: NDArray, radius: float, groups: Groups) -> list[str]:
+def draw_dots(ax: Axes, points: NDArray, radius: float, groups: Groups, ringed: bool) -> list[str]:
     """Draw the nodes, and return the colour in which a name can be read on each."""
     inks = np.full(len(points), "black")
     for _, members, fill, (marker, size) in looks(groups, len(points)):
+        size = CORNERED.get(marker, min(size, 1.06)) if ringed else size
         outline = float(np.clip(radius / 14, 0.3, 1))
         look: dict[str, Any] = {"marker": marker, "mfc": fill, "mec": OUTLINE, "mew": outline}
         ax.plot(*points[members].T, ls="", ms=2 * radius * size, clip_on=False, **look)

@@ -15,8 +15,8 @@ from wwa_tools.results.pictures.labels import literal
 from wwa_tools.results.pictures.style import KEY, NEGATIVE, POSITIVE, UNSETTLED
 
 MOST_LINES, MOST_BENT = 10_000, 1000
-FULL_COLOUR = 0.45
-"""The share of the largest weight from which a line no longer fades."""
+FULL_COLOUR, STRONG = 0.45, 0.3
+"""A line no longer fades from this share of the largest weight, or from this weight."""
 DOTTED = (0, (1, 1.3))
 # How far the middle of a line may lie to its left, as a share of its length.
 BENDS = np.array([0, 0.04, -0.04, 0.08, -0.08, 0.13, -0.13, 0.19, -0.19, 0.27, -0.27])
@@ -50,17 +50,18 @@ def styled(
     ends = np.argwhere(present if directed else np.triu(present, 1))
     ends = ends[np.abs(weights[tuple(ends.T)]).argsort(kind="stable")[-MOST_LINES:]]
     values = weights[tuple(ends.T)]
-    strength = (np.abs(values) / max(largest or np.abs(values).max(initial=0), 0.01)).clip(0, 1)
+    largest = max(largest or np.abs(values).max(initial=0), 0.01)
+    strength = (np.abs(values) / largest).clip(0, 1)
     if directed:  # or the loops, which are usually far the strongest, would fade all the arrows
         strength **= 0.65
     # The more lines there are, the fainter the weakest must be to leave the others in sight.
     faintest = float(np.clip(1.8 / np.sqrt(len(ends) + 1), 0.13, 0.45))
-    ink = faintest + (1 - faintest) * (strength / FULL_COLOUR).clip(0, 1) ** 1.8
+    ink = faintest + (1 - faintest) * (strength / min(FULL_COLOUR, STRONG / largest)).clip(0, 1) ** 1.8
     ink[values == 0] = 0.6
     hues = to_rgba_array(np.array(["0.3", POSITIVE, NEGATIVE])[np.sign(values).astype(int)])
     # Mixed with white and not transparent, or many weak lines would add up to a strong one.
     colours = 1 - ink[:, None] * (1 - hues)
-    widths = widest * (0.05 + 0.95 * np.where(values == 0, 0.1, strength) ** 1.2)
+    widths = widest * (0.06 + 0.94 * np.where(values == 0, 0.1, strength) ** 1.2)
     return Lines(ends, values, unsettled[tuple(ends.T)], strength, widths, colours)
 
 

@@ -157,7 +157,7 @@ class _Panel:
         paths = self._draw_lines(centres @ [1, 1j], style)
         if self.network.predictability is not None:
             dots.draw_rings(ax, self.points, self.radius, self.network.predictability)
-        inks = dots.draw_dots(ax, self.points, self.radius * self.within, groups)
+        inks = dots.draw_dots(ax, self.points, self.radius * self.within, groups, self.within < 1)
         look = literal(self.labels) | {"size": self.font, "ha": "center", "in_layout": False}
         if self.inside:
             for label, point, ink in zip(self.labels, self.points, inks, strict=True):

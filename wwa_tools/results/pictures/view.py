@@ -16,6 +16,9 @@ from wwa_tools.results.pictures import nodes, positions
 from wwa_tools.results.pictures.network import Network, draw_networks
 from wwa_tools.results.pictures.picture import Picture
 
+LEAST_FOR_FULL_WIDTH = 0.2
+"""So that a network of weak edges, or of small differences, looks it."""
+
 
 def side(p: int) -> float:
     """Inches for a network or a matrix of p variables."""
@@ -57,6 +60,7 @@ class View:
     def picture(self, description: str, networks: Sequence[Network]) -> Picture:
         """A panel for each network, all with the same positions and the same scale of widths."""
         largest = max(np.abs(np.nan_to_num(network.weights)).max() for network in networks)
+        largest = max(largest, LEAST_FOR_FULL_WIDTH)
         shown = [replace(self._without_weak(network), largest=largest) for network in networks]
 
         def draw(*axes: Axes) -> None:

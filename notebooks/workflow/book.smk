@@ -11,9 +11,23 @@ def book_notebooks(wildcards):
     ]
 
 
+rule sample_reports:
+    input:
+        COMPILED,
+        PACKAGE,
+        files("docs/book/samples.md", "notebooks/support/samples.py", "data/abilities*.csv"),
+    output:
+        directory("results/samples"),
+    log:
+        "results/logs/sample_reports.log",
+    shell:
+        "{PYTHON} -m support.samples {output} > {log} 2>&1"
+
+
 rule book:
     input:
         PACKAGE,
+        "results/samples",
         notebooks=book_notebooks,
         pages=files("README.md", "data/README.md", "docs/*.*"),
         frame=files("docs/book/*.*", "docs/book/static/*"),
@@ -34,3 +48,10 @@ rule readme_figure:
         figure="docs/cycle.png",
     script:
         "scripts/extract_figure.py"
+
+
+rule readme_network:
+    input:
+        "results/samples",
+    shell:
+        "cp {input}/abilities/network.png docs/network.png"

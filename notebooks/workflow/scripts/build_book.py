@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from snakemake.script import snakemake
 
 PREVIEW = Path("results/preview")
+SAMPLES = Path("results/samples")  # which a preview shows only if the workflow has made them
 LINK = re.compile(r"\]\(([^()#:\s]+)[)#]")
 HEADING = re.compile(r"^#+ .*", re.MULTILINE)
 LANGUAGES = {".py": "python", ".smk": "python", ".R": "r", ".yaml": "yaml", ".toml": "toml"}
@@ -114,6 +115,8 @@ def build(
         if (scratch / "html" / "index.html").exists():
             shutil.rmtree(book, ignore_errors=True)
             shutil.copytree(scratch / "html", book)
+            for report in SAMPLES.glob("*/report.html"):
+                shutil.copy(report, place(book, Path("samples", f"{report.parent.name}.html")))
         return sphinx.returncode
 
 

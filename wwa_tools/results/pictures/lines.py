@@ -56,7 +56,10 @@ def styled(
         strength **= 0.65
     # The more lines there are, the fainter the weakest must be to leave the others in sight.
     faintest = float(np.clip(1.8 / np.sqrt(len(ends) + 1), 0.13, 0.45))
-    ink = faintest + (1 - faintest) * (strength / min(FULL_COLOUR, STRONG / largest)).clip(0, 1) ** 1.8
+    ink = (
+        faintest
+        + (1 - faintest) * (strength / min(FULL_COLOUR, STRONG / largest)).clip(0, 1) ** 1.8
+    )
     ink[values == 0] = 0.6
     hues = to_rgba_array(np.array(["0.3", POSITIVE, NEGATIVE])[np.sign(values).astype(int)])
     # Mixed with white and not transparent, or many weak lines would add up to a strong one.

@@ -21,6 +21,7 @@ DOTTED = (0, (1, 1.3))
 # How far the middle of a line may lie to its left, as a share of its length.
 BENDS = np.array([0, 0.04, -0.04, 0.08, -0.08, 0.13, -0.13, 0.19, -0.19, 0.27, -0.27])
 ARROW_BENDS = np.array([0.09, 0.14, 0.2, 0.28])  # always left, to pass the arrow that comes back
+BLUNT: dict[str, Any] = {"solid_capstyle": "butt"}
 STEPS = np.linspace(0, 1, 24)
 
 
@@ -76,7 +77,7 @@ def line_key(ax: Axes, lines: Lines, quantity: str, ring: str = "") -> None:
             if values[k]:
                 settled = lines._replace(unsettled=np.zeros(len(values), bool))
                 look = {"color": lines.colours[k], "lw": lines.widths[k], "ls": settled.dashes(k)}
-                keys[f"{values[k]:+#.2g}".replace("-", "−")] = Line2D([], [], **look)
+                keys[f"{values[k]:+#.2g}".replace("-", "−")] = Line2D([], [], **look, **BLUNT)
     if lines.unsettled.any():
         keys[UNSETTLED] = Line2D([], [], color="0.4", lw=1.5, ls=DOTTED)
     if ring:

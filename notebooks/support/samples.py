@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sklearn.datasets import load_diabetes, load_wine
+from sklearn.datasets import load_diabetes
 
+import wwa
 from support.datasets import ROOT
 from wwa_tools.cli import main as wwa_command
 
@@ -45,6 +46,14 @@ def diary(people: int = 40, days: int = 30) -> pd.DataFrame:
     return pd.concat(tables)
 
 
+def returns(days: int = 500) -> pd.DataFrame:
+    """Simulated returns of twelve stocks: a ring, a market that moves them all, and wild days."""
+    rng = np.random.default_rng(0)
+    own = wwa.simulate("cycle", days, p=12, partial_correlation=0.35, seed=0).data
+    market = np.outer(rng.normal(size=days), rng.uniform(0.8, 1.6, 12))
+    return ((own + market) / np.sqrt(rng.chisquare(4, (days, 1)) / 4)).round(3)
+
+
 def write_tables(folder: Path) -> None:
     """Those that the commands read."""
     (folder / "data").mkdir(parents=True, exist_ok=True)
@@ -54,7 +63,7 @@ def write_tables(folder: Path) -> None:
     plain = {"s1": "cholesterol", "s3": "HDL", "s5": "triglycerides", "s6": "glucose"}
     patients = patients.rename(columns=plain | {"bp": "pressure", "target": "progression"})
     patients.drop(columns=["s2", "s4"]).to_csv(folder / "diabetes.csv", index=False)
-    load_wine(as_frame=True).data.to_csv(folder / "wine.csv", index=False)
+    returns().to_csv(folder / "returns.csv", index=False)
     diary().to_csv(folder / "diary.csv", index=False)
 
 
@@ -65,7 +74,9 @@ def main() -> None:
     write_tables(folder)
     with contextlib.chdir(folder):
         for arguments in commands():
-            if status := wwa_command([*arguments, "--overwrite", "--no-progress"]):
+            if status := wwa_command(
+                [*arguments, "--overwrite", "--no-progress", "--time-limit=60"]
+            ):
                 raise SystemExit(status)
 
 

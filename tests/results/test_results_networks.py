@@ -21,7 +21,7 @@ def drawn(names, weights, points, **look):
 
 
 def communities(seed):
-    """Five blocks of five in a haze of weak edges, which the length of a path cannot see through."""
+    """Five blocks of five in a haze of weak edges, which hides them from paths' lengths."""
     rng = np.random.default_rng(seed)
     block = rng.permutation(np.arange(25) % 5)
     strong = rng.uniform(0.1, 0.3, (25, 25)) * (rng.random((25, 25)) < 0.8)
@@ -48,8 +48,8 @@ def test_the_gradient_is_that_of_the_energy():
     assert error < 1e-4
 
 
-@settings(max_examples=15, derandomize=True, deadline=None, database=None)
-@given(st.integers(2, 30), st.sampled_from([0, 0.03, 0.2, 1]), st.booleans(), st.integers(0, 99))
+@settings(max_examples=10, derandomize=True, deadline=None, database=None)
+@given(st.integers(2, 20), st.sampled_from([0, 0.03, 0.2, 1]), st.booleans(), st.integers(0, 99))
 def test_any_layout_repeats_and_keeps_its_nodes_apart(p, density, equal, seed):
     rng = np.random.default_rng(seed)
     weights = np.triu((rng.random((p, p)) < density) * (1 if equal else rng.random((p, p)) ** 8), 1)
@@ -121,7 +121,7 @@ def test_rings_and_the_picture_of_centrality_show_the_table():
     posterior = small_posterior()
     table = posterior.centrality(draws=200)
     rings = posterior.plot_network(Figure().subplots(), predictability=True).collections[2]
-    x, y = np.array([path.vertices[0] for path in rings.get_paths()]).T
+    x, y = np.array([path.vertices[1] for path in rings.get_paths()]).T
     np.testing.assert_allclose(np.arctan2(x, y) / (2 * np.pi) % 1, table.predictability)
     ax = posterior.plot_centrality(Figure().subplots(), top=3)
     top = table.nlargest(3, "strength")

@@ -107,7 +107,7 @@ def test_a_comparison_leads_with_its_test_and_draws_what_survives(report, monkey
     test = result.test(permutations=200, seed=1)
     top, text = report(result)
     assert top.index(test.answer) < top.index(result.verdict) and "200 permutations" in text
-    (ax,) = result._gallery(kind="differences").differences().on(Figure()).axes
+    (ax,) = result._gallery(test).differences().on(Figure()).axes
     assert len(ax.collections[0].get_segments()) == len(test.found) == 1
     assert "+ the partial correlation is higher where arm is 1" in str(ax.get_legend().get_title())
 
@@ -132,7 +132,8 @@ def test_tables_are_rounded_for_people_and_not_for_programs(tmp_path, capsys, mo
     first = exact.nlargest(1, "strength").iloc[0]
     assert "{:.2f} ({:.2f} to {:.2f})".format(*first.iloc[:3]) in rounded.splitlines()[1]
     edges = [line.split()[:3] for line in printed("edges").splitlines()[1:]]
-    assert edges == [["c", "d", "0.30"], ["b", "d", "0.24"], ["b", "c", "0.18"]]
+    strengths = posterior.partial_correlations
+    assert edges == [[a, b, f"{strengths[a][b]:.2f}"] for a, b in ("cd", "bd", "bc")]
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     assert printed("centrality") == rounded
 

@@ -72,7 +72,9 @@ class Pictures:
     def multilevel_files(self) -> list[str]:
         """Those that a multilevel fit adds. Whether --auto makes one depends on the table."""
         effects = ["subjects.csv"] if "coefficients.csv" in self.files else []
-        return ["between.csv", *effects]
+        kinds = ["between", "spreads"] if self._flags.lags else ["between"]
+        forms = [] if "by" in self._flags else self._forms
+        return ["between.csv", *effects, *(f"{kind}.{form}" for form in forms for kind in kinds)]
 
     def read(self, names: Sequence[str]) -> None:
         """Read and check the options, which should be done before sampling."""

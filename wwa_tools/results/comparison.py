@@ -181,8 +181,7 @@ class Comparison:
     def _gallery(self, test: GroupTest | None = None, /, **options: Any) -> GroupsGallery:
         from wwa_tools.results.pictures.groups import GroupsGallery
 
-        unsettled = {label: verdict.unsettled for label, verdict in self._verdicts.items()}
-        return GroupsGallery(self._compared, unsettled, test, **options)
+        return GroupsGallery(self._compared, self._verdicts, test, **options)
 
     def plot_networks(
         self,
@@ -220,7 +219,7 @@ class Comparison:
         """Write a self-contained HTML page. ``options`` are those of the two plot methods."""
         from wwa_tools.results.report.comparison_page import write_report
 
-        write_report(path, self._gallery(self._tested(), **options), self._verdicts, self.verdict)
+        write_report(path, self._gallery(self._tested(), **options), self.verdict)
 
     def write_edges(self, path: str | os.PathLike[str]) -> None:
         """Write ``summary()`` as CSV. A name that looks like a formula gets an apostrophe."""

@@ -21,7 +21,7 @@ Groups = Sequence[str | None] | None
 # Each row has five steps of lightness, and every five groups have their own shape. So 35 groups
 # differ in grey too.
 FILLS = (
-    *("#a3d5f5", "#12906b", "#fdf2a9", "#5b4699", "#e98cb1"),
+    *("#a3d5f5", "#1fa07a", "#fdf2a9", "#4f3a8c", "#e98cb1"),
     *("#fdc37a", "#2f80c3", "#dff3e3", "#8f2d3b", "#8fb339"),
 )
 # A marker, with the size at which it looks as large as a circle.

@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wwa.checks import check_choice
-from wwa.errors import InputError
+from wwa_tools.differences.result import LEVEL, GroupTest
+from wwa_tools.results.diagnostics.verdict import Verdict
 from wwa_tools.results.estimates import contrasts, structure
 from wwa_tools.results.pictures.labels import shortened
 from wwa_tools.results.pictures.network import Network
@@ -21,7 +22,6 @@ from wwa_tools.results.run import Compared
 from wwa_tools.text import counted, one_line
 
 KINDS = ("networks", "differences")
-LEVEL = 0.05
 MOST_PANELS = 6
 """Of differences. With more contrasts than this, those with the most differences are drawn."""
 
@@ -31,26 +31,20 @@ def layout(compared: Compared) -> NDArray:
     return positions(np.abs(contrasts.weights(compared)).mean(axis=0))
 
 
-def _is_test_of(test: Any, compared: Compared) -> bool:
-    same_groups = getattr(test, "groups", None) == tuple(compared.runs)
-    return same_groups and list(test.nodes.variable) == list(compared.first.names)
-
-
 class GroupsGallery:
-    """A comparison with the options of its plot methods. `unsettled` marks each group's pairs."""
+    """A comparison with the options of its plot methods."""
 
     def __init__(
         self,
         compared: Compared,
-        unsettled: Mapping[str, NDArray],
-        test: Any,
+        verdicts: Mapping[str, Verdict],
+        test: GroupTest | None,
         *,
         predictability: bool = False,
         **view: Any,
     ) -> None:
-        if test is not None and not _is_test_of(test, compared):
-            raise InputError("test must be what this comparison's test() has returned.")
-        self.compared, self.unsettled, self.test = compared, unsettled, test
+        self.compared, self.verdicts, self.test = compared, verdicts, test
+        self.unsettled = {label: verdict.unsettled for label, verdict in verdicts.items()}
         self.predictability = predictability
         self.view = View(compared.first.names, lambda: layout(compared), **view)
         self.by = one_line(compared.by, 20)
@@ -69,6 +63,7 @@ class GroupsGallery:
 
     def tested(self, field: str) -> pd.DataFrame:
         """One of the test's tables for all contrasts, with the same further column."""
+        assert self.test
         tables = [
             getattr(test, field).assign(first=first, second=second)
             for (first, second), test in self.test.contrasts.items()
@@ -90,7 +85,7 @@ class GroupsGallery:
     def differences(self) -> Picture:
         """For each contrast, the differences that stand out."""
         run, table = self.compared.first, self.tested("pairs") if self.test else self.summary
-        rule = "adjusted p ≤ 0.05" if self.test else "a 95% interval that excludes 0"
+        rule = f"adjusted p ≤ {LEVEL}" if self.test else "a 95% interval that excludes 0"
         changes = (table.difference * table.drawn).to_numpy().reshape(-1, len(run.probability))
         labels, counts = list(combinations(self.labels.values(), 2)), (changes != 0).sum(axis=1)
         panels = []

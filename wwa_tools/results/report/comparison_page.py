@@ -1,15 +1,14 @@
 """The report on a comparison: the test's answer first, and then the networks and differences."""
 
 import os
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wwa_tools.results.diagnostics.verdict import Verdict
+from wwa_tools.differences.result import LEVEL, GroupTest
 from wwa_tools.results.estimates import answers, contrasts
-from wwa_tools.results.pictures.groups import LEVEL, MOST_PANELS, GroupsGallery
+from wwa_tools.results.pictures.groups import MOST_PANELS, GroupsGallery
 from wwa_tools.results.pictures.plots import Gallery
 from wwa_tools.results.report import checks, effects, methods, priors, tables
 from wwa_tools.results.report.page import Section, Summary, write_page
@@ -23,14 +22,9 @@ UNTESTED = (
 )
 
 
-def write_report(
-    path: str | os.PathLike[str],
-    gallery: GroupsGallery,
-    verdicts: Mapping[str, Verdict],
-    verdict: str,
-) -> None:
-    """`verdict` is the text that sums up the groups' `verdicts`."""
-    compared, test = gallery.compared, gallery.test
+def write_report(path: str | os.PathLike[str], gallery: GroupsGallery, verdict: str) -> None:
+    """`verdict` is the text that sums up those on the groups."""
+    compared, verdicts, test = gallery.compared, gallery.verdicts, gallery.test
     run, converged = compared.first, all(each.converged for each in verdicts.values())
     warnings = list(dict.fromkeys([*(test.warnings if test else ()), *compared.warnings]))
     summary = Summary(
@@ -51,7 +45,7 @@ def write_report(
         _strength(gallery),
         *_own_sections(gallery),
         *checks.what_was_read(compared.notes),
-        _convergence(gallery, verdicts, converged),
+        _convergence(gallery, converged),
         checks.settings(run, by=compared.by, share=compared.share),
         methods.of_comparison(compared, list(verdicts.values()), _test_in_words(test)),
     ]
@@ -117,7 +111,7 @@ def _sign(gallery: GroupsGallery) -> str:
     )
 
 
-def _tested(gallery: GroupsGallery, test: Any) -> list[Section]:
+def _tested(gallery: GroupsGallery, test: GroupTest) -> list[Section]:
     """The pairs, and then whatever else the test asks."""
     text = (
         f"The test shuffled {test.shuffled} {test.permutations:,} times. The picture has the pairs "
@@ -164,7 +158,7 @@ def _test_table(
     return table, (~rows.drawn).tolist()
 
 
-def _test_in_words(test: Any) -> str:
+def _test_in_words(test: GroupTest | None) -> str:
     if not test:
         return ""
     return (
@@ -233,7 +227,7 @@ def _own_gallery(gallery: GroupsGallery, label: str) -> Gallery:
         "layout": view.points,
         "minimum": view.minimum,
     }
-    return Gallery(run, run.square(gallery.unsettled[label]), **options)
+    return Gallery(run, gallery.verdicts[label], **options)
 
 
 def _own_sections(gallery: GroupsGallery) -> list[Section]:
@@ -245,8 +239,9 @@ def _own_sections(gallery: GroupsGallery) -> list[Section]:
     ]
 
 
-def _convergence(gallery: GroupsGallery, verdicts: Mapping[str, Verdict], good: bool) -> Section:
+def _convergence(gallery: GroupsGallery, good: bool) -> Section:
     """A row for each group, and the chains of the one that is furthest from having converged."""
+    verdicts = gallery.verdicts
     found = {label: verdict.diagnostics for label, verdict in verdicts.items()}
     worst = max(found, key=lambda k: (not verdicts[k].converged, found[k].max_edge_mcse))
     trace = _own_gallery(gallery, worst).trace()

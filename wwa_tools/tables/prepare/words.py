@@ -205,7 +205,9 @@ def _read_words(column: Column, table: Table, known: bool) -> None:
     bracketed = all(re.fullmatch(r"\W? ?\(.*\)", word.strip()) for word in words)
     bracketed = bracketed and np.array_equal(marked, worded)
     # Cells such as (3.2) and <0.5 count as numbers among measurements, but not among categories.
-    measured = (plain % 1 > 0).any() or (bracketed and (len(plain) or len(words) > _MOST_BRACKETED))
+    measured = (np.floor(plain) < plain).any() or (
+        bracketed and (len(plain) or len(words) > _MOST_BRACKETED)
+    )
     numbers = len(plain) + (np.count_nonzero(marked) if measured else 0)
     if not words:
         pass

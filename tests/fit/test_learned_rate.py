@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from running_tools import fit
 
+import wwa
 from wwa.models import rate
 from wwa_tools.fit import learned_rate
 
@@ -73,3 +74,28 @@ def test_one_empty_cell_leaves_the_priors_scale(options):
     holed = fit(frame, **options)
     ratio = holed.learned["rate"] / whole.learned["rate"]
     assert ratio.between(2 / 3, 1.5).all() and wrong_pairs(holed) == wrong_pairs(whole) == 0
+
+
+def test_under_lags_the_unit_is_the_innovations_variance():
+    walks = chain(3000, 6, 0.9).cumsum(axis=0)
+    walks[700, 1] = np.nan
+    posterior = fit(walks, lags=1, **LONGER | {"draws": 100, "warmup": 200})
+    assert wrong_pairs(posterior) == 0 and not floor_warning(posterior)
+
+
+def test_too_few_rows_for_a_density_are_warned_of_with_a_cure_that_works():
+    rows = chain(6, 20, 0.99)
+    with pytest.warns(UserWarning) as caught:
+        dense = wwa.fit(rows, seed=1, progress=False, **LONGER)
+    assert any("too few to tell" in str(each.message) for each in caught)
+    assert wrong_pairs(dense) > 100
+    sparse = fit(rows, edge_prior=0.1, **LONGER)
+    assert np.triu(sparse.edge_probabilities > 0.5, 2).sum() <= 2
+    assert not any("too few" in note for note in sparse.notes)
+
+
+@pytest.mark.parametrize(("correlation", "warned"), [(0.99, False), (0.9999, True)])
+def test_a_chain_too_tight_for_ranks_is_warned_of(correlation, warned):
+    posterior = fit(chain(200, 8, correlation), transform="rank", **LONGER)
+    assert any("ranks can resolve" in note for note in posterior.notes) == warned
+    assert (wrong_pairs(posterior) > 1) == warned

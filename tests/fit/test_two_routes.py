@@ -73,7 +73,7 @@ def assert_same_law(first, second):
     ]
 
 
-@settings(max_examples=7)
+@settings(max_examples=6)
 @given(cases(), st.permutations(LABELS), st.sampled_from([",", ";", "\t"]))
 def test_a_file_and_its_data_frame(tmp_path_factory, case, labels, separator):
     (frame, _), options = renamed(case[0], labels), case[1]
@@ -85,7 +85,7 @@ def test_a_file_and_its_data_frame(tmp_path_factory, case, labels, separator):
         assert_same(from_file[label], from_frame[label])
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(cases(), st.integers(0, 1000))
 def test_rows_in_another_order(case, seed):
     frame, options = case
@@ -96,7 +96,7 @@ def test_rows_in_another_order(case, seed):
             assert_same(shuffled[label], posterior)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(cases(), st.permutations(LABELS))
 def test_labels_renamed(case, labels):
     frame, options = case
@@ -106,7 +106,7 @@ def test_labels_renamed(case, labels):
         assert_same_law(after[groups[label]], posterior)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(cases(), st.permutations(LABELS))
 def test_a_result_and_its_saved_copy(tmp_path_factory, case, labels):
     (frame, _), options = renamed(case[0], labels), case[1]

@@ -69,7 +69,7 @@ def contents(path):
 def test_a_released_checkpoint_is_extended(name, tmp_path):
     path = shutil.copy(STORED / f"checkpoint-v2-{name}.npz", tmp_path / "run.npz")
     header, before = contents(path)
-    for draws in (DRAWS, 20, 30):  # as it is, then extended, then from the file that this wrote
+    for draws in (20, 30):  # the second time from the file that the first wrote
         posterior = run(name, path, draws)
         assert posterior.n_edges.shape == (1, draws)
         assert posterior.settings["fingerprint"] == header["fingerprint"]

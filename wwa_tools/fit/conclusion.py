@@ -9,7 +9,7 @@ import numpy as np
 
 from wwa import __version__
 from wwa.priors import BetaBernoulli, GraphPrior, SizePrior, resolve_prior
-from wwa_tools.fit.conflict import conflicts
+from wwa_tools.fit.conflict import conflicts, density_remarks
 from wwa_tools.fit.groups import merged
 from wwa_tools.fit.people import between_prior
 from wwa_tools.fit.plan import Plan
@@ -94,10 +94,13 @@ class Conclusion:
         found = {}
         for (label, posterior), target in zip(by_label.items(), job.targets, strict=True):
             run = posterior._run
-            # The caller's own models may have changed the prior.
-            found[label] = [] if plan.options.model.model else conflicts(job, target, run)
-            if found[label]:  # the diagnostics stand
-                posterior._run = dataclasses.replace(run, warnings=[*run.warnings, *found[label]])
+            found[label] = []
+            if not plan.options.model.model:  # which may have changed the prior
+                found[label] = conflicts(job, target, run)
+                remarks = [text for text in density_remarks(run) if text not in found[label]]
+                posterior._run = dataclasses.replace(  # the diagnostics stand
+                    run, notes=[*run.notes, *remarks], warnings=[*run.warnings, *found[label]]
+                )
         warnings = merged(found)
         if self._rows is None:
             return posteriors[0], warnings

@@ -11,6 +11,10 @@ from wwa_tools.text import counted, listed
 
 RARE = 1e-4
 """The chance of a false alarm of each kind, if the truth came from the prior."""
+FEW_ROWS, UNDECIDED_SHARE = 3, 0.35
+"""Rows a column, and a share of the pairs, at which a learned density is called into question."""
+BLURRED = 0.5
+"""Normal scores are off by about 1 / √rows. This is rows × the residual variance that drowns."""
 CURE = 'Let the data choose with auto=True (--auto), or with {0}="learned" (--{1} learned).'
 
 
@@ -18,7 +22,44 @@ def conflicts(job: Job, target: Target, run: Run) -> list[str]:
     """Warnings about the rate and about the number of edges."""
     if target.data.n < 2:
         return []
-    return _rate(job, target, run) + _size(job, run)
+    warnings = _rate(job, target, run) + _size(job, run) + _ranks(run)
+    if target.data.n < FEW_ROWS * len(job.names):
+        warnings += density_remarks(run)
+    return warnings
+
+
+def density_remarks(run: Run) -> list[str]:
+    """A learned density can settle near 1, and then lifts the pairs of which the data say little.
+
+    That is common in small tables, so it is a note unless the rows are few.
+    """
+    probability = run.probability[(run.prior > 0) & (run.prior < 1)]
+    if run.settings.edge_prior != "learned" or len(probability) < 6:
+        return []
+    likely = probability > 0.5
+    undecided = likely & (probability < 10 / 11)  # a Bayes factor below 10
+    if likely.mean() < 0.5 or undecided.mean() < UNDECIDED_SHARE:
+        return []
+    sparse = float(f"{min(0.25, 2 / len(run.names)):.1g}")
+    return [
+        "The rows are too few to tell a sparse graph from a dense one. The learned edge prior "
+        f"leans to dense, which lifts {undecided.sum():,} of the {len(probability):,} pairs above "
+        "0.5 with little evidence of their own, so do not read those as edges. If you expect a "
+        f"sparse graph, set edge_prior={sparse} (--edge-prior {sparse})."
+    ]
+
+
+def _ranks(run: Run) -> list[str]:
+    """Normal scores add noise to a column, and a noisy copy separates nothing."""
+    tight = run.precision_diagonal * BLURRED > run.rows
+    if run.settings.transform != "rank" or not tight.any():
+        return []
+    names = [run.names[j] for j in np.flatnonzero(tight)]
+    return [
+        f"The other columns predict {counted(len(names), 'variable')} ({listed(names)}) more "
+        'closely than ranks can resolve, so transform="rank" may add false edges there. Use '
+        'transform="standardize" (--transform standardize), after logarithms if columns are skewed.'
+    ]
 
 
 def _rate(job: Job, target: Target, run: Run) -> list[str]:

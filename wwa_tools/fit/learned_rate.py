@@ -1,4 +1,4 @@
-"""The learned rate of a fit: its floor, and the warning where that binds."""
+"""The learned rate of a fit: its units, its floor, and the warning where that binds."""
 
 import math
 
@@ -6,9 +6,11 @@ import numpy as np
 
 from wwa.checks import is_positive_definite
 from wwa.models import Data, LearnedRate
+from wwa.models.mean import Design
 from wwa.models.rate import FLOOR
 from wwa.samplers import State
 from wwa_tools.fit.choices import Choices
+from wwa_tools.fit.regression import Layout
 from wwa_tools.runner.migration import CHOICES_UNTIL_2
 from wwa_tools.text import counted, listed
 
@@ -16,6 +18,8 @@ PRESSED = 2
 """A d_j whose posterior mean is within this factor of the floor would go lower if it could."""
 CONDITION, HIGHEST_FLOOR = 3e7, 0.1
 """Updates of Σ lose their digits once D + YᵀY has a condition number not far above the first."""
+FEWEST_STEPS, LEAST_SHARE = 10, 1e-6
+"""To estimate an innovation's variance from; and the least share of its column's that it has."""
 
 
 def learned_rate(
@@ -26,6 +30,21 @@ def learned_rate(
     if floor == RateOfFormat2.floor:
         return RateOfFormat2()
     return LearnedRate(variance, max(floor, _computable_floor(data, regressed)))
+
+
+def after_lags(variance: np.ndarray, cells: np.ndarray, layout: Layout) -> np.ndarray:
+    """`variance`, or what a column's previous value leaves of it: for a walk, next to nothing."""
+    left = variance.copy()
+    for j, column in enumerate(cells.T):
+        steps = column[layout.sources[:, :2]]
+        seen = ~np.isnan(steps).any(axis=1)
+        subjects, member = np.unique(layout.member[seen], return_inverse=True)
+        freedom = seen.sum() - len(subjects) - 1
+        if freedom >= FEWEST_STEPS:
+            now, before = Design(member, np.empty((len(member), 0))).residuals(steps[seen]).T
+            slope = (now @ before) / (before @ before or 1.0)
+            left[j] = np.sum((now - slope * before) ** 2) / freedom
+    return np.clip(left, LEAST_SHARE * variance, variance)
 
 
 def _computable_floor(data: Data, regressed: bool) -> float:

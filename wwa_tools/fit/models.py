@@ -6,7 +6,7 @@ from wwa.models import Copula, Data, MissingValues, Model
 from wwa.models.rate import variances
 from wwa_tools.defaults import says
 from wwa_tools.fit.choices import Choices
-from wwa_tools.fit.learned_rate import learned_rate
+from wwa_tools.fit.learned_rate import after_lags, learned_rate
 from wwa_tools.fit.options import Options
 from wwa_tools.fit.people import pool_people
 from wwa_tools.fit.regression import lay_out, regress
@@ -40,6 +40,9 @@ def choose_models(
     has_mean = reading.regressed or table.transform in ("center", "standardize", "copula")
     data = Data(table.scatter, table.n, table.cells if models else None, has_mean)
     if says(options.model.rate, "learned") and not copula:  # whose scale is free already
-        rate = share * variances(data)  # both where D starts, and the units of its prior
-        models.append(learned_rate(data, rate, reading.regressed, choices))
+        rate = share * variances(data)  # where D starts
+        units = rate
+        if reading.lags and table.cells is not None:
+            units = after_lags(rate, table.cells, lay_out(table, reading.lags))
+        models.append(learned_rate(data, units, reading.regressed, choices))
     return table, Target(data, rate, tuple(models))

@@ -3,7 +3,7 @@
     python notebooks/benchmarks/people.py DIARIES [--only NAME...]
 
 DIARIES is a folder with moods-rowland.csv.gz and moods-fried.csv.gz: the diaries of Rowland and
-Wenzel (2020) and of Fried, Papanikolaou and Epskamp (2021), from the archive
+Wenzel (2020) and of Fried, Papanikolaou and Epskamp (2022), from the archive
 jmbh/EmotionTimeSeries. Each has the columns person, day and beep, and then its items.
 
 It writes these tables to data/recorded/people/:

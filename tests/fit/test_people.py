@@ -128,6 +128,12 @@ def test_auto_turns_it_on_for_enough_subjects(people, asked, taken):
     assert posterior.settings.get("multilevel", False) == taken
 
 
+def test_rows_that_were_centred_on_their_subjects_are_warned_of():
+    table = diary(12, 30)
+    centred = table.assign(**table[NAMES] - table.groupby("person")[NAMES].transform("mean"))
+    assert [says(fit(t, draws=1), "less than chance") for t in (table, centred)] == [False, True]
+
+
 def test_the_verdict_covers_the_new_unknowns():
     verdict = fit(diary(12, 8)).verdict
     assert "Between subjects" in verdict and "spreads of the effects" in verdict

@@ -107,10 +107,15 @@ class People(Unknowns):
         if self.effects.common.size:
             self.effects.update(self.centred_products(), K, state.rng)
         self.population.update(self.means, state)
-        self.draw_means(K, state)
+        if self.lags:
+            self.starts.update(self.means, state.rng)
+        self.means = self.origin + draw_normal(*self.law_of_means(K), state.rng)
 
-    def draw_means(self, K: ndarray, state: State) -> None:
-        """Three things tell of μ_s: its population, its rows, and the starts of its series."""
+    def law_of_means(self, K: ndarray) -> tuple[ndarray, ndarray]:
+        """The precision and the linear term of each μ_s − origin, given all else.
+
+        Three things tell of it: its population, its rows, and the starts of its series.
+        """
         subjects, p = self.means.shape
         precision = self.population.state.K
         linear = (self.population.expected - self.origin) @ precision
@@ -122,10 +127,9 @@ class People(Unknowns):
         linear += (sums[:, :, :-1] @ C @ K @ F.mT)[:, 0]
 
         if self.lags:
-            self.starts.update(self.means, state.rng)
             P, h = self.starts.evidence(self.origin)
             precision, linear = precision + P, linear + h
-        self.means = self.origin + draw_normal(precision, linear, state.rng)
+        return precision, linear
 
     def scatter(self) -> ndarray:
         """That of the innovations."""

@@ -98,10 +98,11 @@ def nickell_bias(wide: NDArray, p: int, member: NDArray, series: NDArray) -> tup
     _, first, lengths = np.unique(series, return_index=True, return_counts=True)
     rows, estimate = np.bincount(member)[member[first]], np.median(_own_effects(wide, p))
     bias = b = 0.0
-    for _ in range(2):  # The second time, at the effect as corrected by the first.
+    for _ in range(ROUNDS):  # each time at the effect as corrected so far
         b = np.clip(estimate + bias, -0.95, 0.95)
         echoes = (lengths - (1 - b**lengths) / (1 - b)) / (1 - b)
-        bias = (1 - b * b) * np.sum(echoes / rows) / len(member)
+        squares = len(member) - np.sum((lengths + 2 * b * echoes) / rows)
+        bias = (1 - b * b) * np.sum(echoes / rows) / squares
     return float(bias), float(np.sqrt((1 - b * b) / len(member)))
 
 

@@ -89,9 +89,9 @@ def pool_people(
     table = with_design(table, layout, residuals, n)
     effect = _tempering(clustering.subjects_effect(wide, p, member, options.tails == "student"))
 
-    # If the rows were centred beforehand, the averages do not even vary as chance would have them.
     within_sd, usual = np.array(table.design["sd"]), averages(cells, member)
     by_chance = within_sd * np.sqrt(len(centres) / len(member))
+    precentred = bool(np.median(usual.std(axis=0) / by_chance) < 0.5)
     sds = np.array([within_sd, rounded(np.maximum(usual.std(axis=0), by_chance))])
     averaged = _averaged(X, centres, member, within)
     between = _tempering(design_effect(Design(everybody, centres[:, averaged]).residuals(usual)))
@@ -107,7 +107,7 @@ def pool_people(
         table,
         design=table.design | design,
         notes=(*table.notes, _note(layout, effect, between)),
-        warnings=(*table.warnings, *_warnings(layout)),
+        warnings=(*table.warnings, *_warnings(layout, precentred)),
     )
     if table.transform == "copula":
         return table, CopulaMultilevel(people, effect)
@@ -170,10 +170,17 @@ def _note(layout: Layout, within: float, between: float) -> str:
     )
 
 
-def _warnings(layout: Layout) -> list[str]:
-    if len(layout.subjects) >= ENOUGH_SUBJECTS:
-        return []
-    return [
-        f"With {counted(len(layout.subjects), 'subject')}, the design effect is rough, and the "
-        "spreads and the network between subjects say more of the prior than of the data."
-    ]
+def _warnings(layout: Layout, precentred: bool) -> list[str]:
+    if len(layout.subjects) < ENOUGH_SUBJECTS:
+        return [
+            f"With {counted(len(layout.subjects), 'subject')}, the design effect is rough, and the "
+            "spreads and the network between subjects say more of the prior than of the data."
+        ]
+    if precentred:
+        bias = ", and lagged effects keep the bias of short series" if layout.lags else ""
+        return [
+            "The subjects' averages differ less than chance would have them, as if each had been "
+            f"taken away. The network between subjects then means nothing{bias}. Give the values "
+            "as they were measured."
+        ]
+    return []

@@ -22,6 +22,9 @@ from wwa.models.missing import impute_cells
 from wwa.models.tails import StudentTails
 from wwa.samplers import State
 
+WALK = 0.04
+"""A column starts as a random walk if its steps have less than this share of its variance."""
+
 
 class Rows(Model):
     """Each line of `sources` holds the number of a row that is explained, then those of its lags.
@@ -84,6 +87,11 @@ class Rows(Model):
         lags = self.sources.shape[1] - 1
         self.B, self.count = np.zeros((2, lags * state.p, state.p))
         self.effects = self.design.coefficients(np.zeros((self.design.size, state.p)))
+        if lags and self.slab is not None:
+            # From B = 0, correlated walks keep false lagged effects for a very long time.
+            steps = np.nan_to_num(self.Y[self.sources[:, 0]] - self.Y[self.sources[:, 1]])
+            walks = np.flatnonzero(len(steps) * steps.var(axis=0) < WALK * state.scatter.diagonal())
+            self.B[walks, walks] = 1.0
 
     def draw_means(self, K: ndarray, state: State) -> None:
         """Redraw them, for rows with the precision K."""

@@ -91,7 +91,7 @@ class Conclusion:
         plan, job = self._plan, self._plan.job
         posteriors = schedule.posteriors or self.posteriors(outcomes, schedule)
         by_label = dict(zip(plan.tables, posteriors, strict=True))
-        found = {}
+        found: dict[Any, list[str]] = {}
         for (label, posterior), target in zip(by_label.items(), job.targets, strict=True):
             run = posterior._run
             found[label] = []

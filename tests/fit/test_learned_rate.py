@@ -99,3 +99,9 @@ def test_a_chain_too_tight_for_ranks_is_warned_of(correlation, warned):
     posterior = fit(chain(200, 8, correlation), transform="rank", **LONGER)
     assert any("ranks can resolve" in note for note in posterior.notes) == warned
     assert (wrong_pairs(posterior) > 1) == warned
+
+
+def test_a_sum_in_a_hundred_million_rows_leaves_the_arithmetic_sound():
+    rows = chain(2000, 8, 0.5)
+    posterior = fit(np.cov(np.c_[rows, rows[:, :4].sum(axis=1)].T), n=10**8, **LONGER)
+    assert posterior.diagnostics.counts["failures"] == 0 and "'V9'" in floor_warning(posterior)

@@ -16,8 +16,10 @@ from wwa_tools.text import counted, listed
 
 PRESSED = 2
 """A d_j whose posterior mean is within this factor of the floor would go lower if it could."""
-CONDITION, HIGHEST_FLOOR = 3e7, 0.1
-"""Updates of Σ lose their digits once D + YᵀY has a condition number not far above the first."""
+CONDITION = 3e7
+"""Updates of Σ lose their digits once D + YᵀY has a condition number not far above this."""
+HIGHEST_PRECAUTION = 0.1
+"""The highest floor for columns that are not known to be collinear."""
 FEWEST_STEPS, LEAST_SHARE = 10, 1e-6
 """To estimate an innovation's variance from; and the least share of its column's that it has."""
 
@@ -55,10 +57,13 @@ def _computable_floor(data: Data, regressed: bool) -> float:
     if data.n * len(data.scatter) / CONDITION <= FLOOR:
         return 0.0
     least = _largest_eigenvalue(_correlation(data.scatter)) / CONDITION
-    if data.n * least <= FLOOR or not (regressed or _collinear(data, least)):
+    if data.n * least <= FLOOR:
         return 0.0
     # A power of two, since the last bits differ between processors and would disown a checkpoint.
-    return min(2.0 ** round(math.log2(data.n * least)), HIGHEST_FLOOR)
+    floor = 2.0 ** round(math.log2(data.n * least))
+    if _collinear(data, least):
+        return floor
+    return min(floor, HIGHEST_PRECAUTION) if regressed else 0.0
 
 
 def _collinear(data: Data, least: float) -> bool:

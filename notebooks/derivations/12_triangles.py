@@ -397,7 +397,8 @@ plt.show()
 # The nodewise sampler finds out during warm-up which nodes the others nearly determine. Around each
 # such node $w$ it then tries this move in every iteration, on random pairs of neighbours, and grows
 # $\mathcal W$ from $w$ by adding further common neighbours. For the second stage it uses the less
-# noisy ratio (11.7) where it can. [The samplers](../../docs/samplers.md) gives the thresholds.
+# noisy ratio (11.7) where it can. [`triangle.py`](../../wwa/samplers/nodewise/triangle.py) has the
+# thresholds.
 #
 # On our data the other moves seldom flip the edge, so a fault in this one shows in its
 # probability. We let all six pairs vary, and check them against the enumeration of the 64 graphs.

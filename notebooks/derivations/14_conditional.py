@@ -326,7 +326,7 @@ plt.show()
 # An auxiliary draw is dear, so the package gives up on a trade that a walk would make easily. Its
 # test looks at the four graphs of the picture, and treats the two ends alike, so the way back
 # passes it exactly when the way there does. Warm-up counts how often swaps succeed, and sets
-# [how many each node tries](../../docs/samplers.md).
+# [how many each node tries](../../wwa/samplers/nodewise/tuning.py).
 #
 # ## What comes next
 #

@@ -240,7 +240,8 @@ plt.show()
 # ## What the package adds
 #
 # - **A choice of groups.** Warm-up joins a node with its closest partners, and moves a group often
-#   if it is tight and has few edges. [The manual](../../docs/samplers.md) has the rules.
+#   if it is tight and has few edges. [`tuning.py`](../../wwa/samplers/nodewise/tuning.py) has
+#   the rules.
 # - **A short list.** Only the edges that were most probable in warm-up may flip, and each gets its
 #   $\hat r_e$ from the mean graph of warm-up. Neither looks at $S$.
 # - **A limit on flips.** A walk with too many is given up. Its reverse has as many, so this keeps

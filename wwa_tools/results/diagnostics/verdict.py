@@ -43,7 +43,7 @@ def judge(run: Run, diagnostics: Diagnostics) -> Verdict:
         sentences += advice.more_time(run, needed) or [
             "Run again with auto=True (--auto), or with at least draws=1000 (--draws 1000)."
         ]
-    elif _one_graph(run) and run.settings.init not in ("", "random"):
+    elif _one_graph(run) and _start_was_given(run):
         sentences = [
             "Every draw is the same graph, and the chains shared a start, so they may be stuck.",
             "Run again without init (--init), which starts them apart.",
@@ -105,6 +105,11 @@ def _unsound(run: Run, diagnostics: Diagnostics) -> str:
         f"{fault} Leave out columns that are nearly copies or sums of others (exclude=, "
         '--exclude), and use transform="standardize" (--transform standardize).'
     )
+
+
+def _start_was_given(run: Run) -> bool:
+    usual = "empty" if run.settings.factors else "random"
+    return run.settings.init not in ("", usual)
 
 
 def _one_graph(run: Run) -> bool:

@@ -31,6 +31,7 @@ def diary(holes=False):
         person=[f"P{k:02}" for k in person],
         arm=np.where(person < 20, "control", "treated"),
         dose=rng.integers(0, 9, len(person)),
+        day=[f"2024-03-{10 + row % 16}" for row in range(len(person))],
     )
 
 
@@ -45,13 +46,20 @@ RUNS = {
     "copula-subject": {"transform": "copula", "subject": "person", "auto": True},
     "groups": {"holes": True, "by": "arm"},
     "shared": {"by": "arm", "share": True, "edge_prior": "learned"},
+    "dates": {"covariates": "day"},
 }
+# The release let one person's empty row end everybody's series.
+MISREAD = {"interleaved": {"interleaved": True, "subject": "person", "lags": 1}}
 
 
 def run(name, path, draws):
     """The posterior of the run, or of its first group."""
-    options = {"columns": ["a", "b", "c"], "chains": 1, "warmup": 10, "seed": 1} | RUNS[name]
+    options = {"columns": ["a", "b", "c"], "chains": 1, "warmup": 10, "seed": 1}
+    options |= (RUNS | MISREAD)[name]
     data, entry = diary(options.pop("holes", False)), wwa.compare if "by" in options else wwa.fit
+    if options.pop("interleaved", False):
+        data = data.iloc[np.argsort(data.index % 8, kind="stable")].reset_index(drop=True)
+        data.loc[100, ["a", "b", "c"]] = np.nan
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", wwa.ConvergenceWarning)
         warnings.simplefilter("ignore", wwa.DataWarning)
@@ -90,8 +98,22 @@ def test_an_old_run_keeps_its_prior_and_says_so(name, tmp_path):
     assert not any("began with" in note for note in run(name, tmp_path / "new.npz", 20).notes)
 
 
+def test_a_run_on_a_misread_table_is_refused_with_the_cause_and_kept(tmp_path):
+    stored = STORED / "checkpoint-v2-interleaved.npz"
+    path = shutil.copy(stored, tmp_path / "run.npz")
+    with pytest.raises(wwa.InputError, match="earlier version.*read them differently.*afresh"):
+        run("interleaved", path, 20)
+    assert path.read_bytes() == stored.read_bytes()
+
+
+def test_other_settings_are_not_blamed_on_the_release(tmp_path):
+    path = shutil.copy(STORED / "checkpoint-v2-auto.npz", tmp_path / "run.npz")
+    with pytest.raises(wwa.InputError, match="other data or settings"):
+        run("copula", path, 20)
+
+
 if __name__ == "__main__":
-    for name in RUNS:
+    for name in RUNS | MISREAD:
         if not (path := STORED / f"checkpoint-v2-{name}.npz").exists():
             run(name, path, DRAWS)
             with np.load(path) as archive:

@@ -92,6 +92,14 @@ class Checkpoint:
             for key, new in wanted.items()
             if (old := stored.get(key)) != new
         ]
+        if self._header["version"] < 3 and migration.may_be_misread(differences):
+            raise InputError(
+                f"An earlier version of wwa wrote the checkpoint {self.path}, for another table "
+                f"than is read now ({'; '.join(differences)}). If your data and settings are the "
+                "same, that version read them differently: it could merge labels, lose lags or "
+                "take a header for a row. Its draws are then of another model, and cannot be "
+                f"continued. {AFRESH}"
+            )
         if differences:
             raise InputError(
                 f"The checkpoint {self.path} belongs to a run with other data or settings: "

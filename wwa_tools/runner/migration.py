@@ -34,6 +34,12 @@ def expected_arrays(header: dict[str, Any], found: Collection[str]) -> list[str]
     return [table + name for table in tables for name in names]
 
 
+def may_be_misread(differences: Collection[str]) -> bool:
+    """Whether the reader's faults until format 2 could explain these differences in identity."""
+    table, sized_by_it = {"columns", "data", "models"}, {"rate", "edge_prior", "init"}
+    return bool(table & set(differences)) and set(differences) <= table | sized_by_it
+
+
 def header_from_1(header: dict[str, Any], job: Job, edge_prior: Any) -> dict[str, Any]:
     """Version 1 knew only the models that the data imply, and kept size odds without logarithms."""
     identity, models = dict(header["identity"]), job.identity["models"]

@@ -212,10 +212,28 @@ def test_a_covariate_that_differs_only_between_subjects_keeps_its_levels():
     assert prepared.codings["levels"] == {"arm": ["NA", "low", "high"]}
 
 
-def test_a_date_is_a_trend_unless_it_names_a_few_batches(tmp_path):
-    for data in dated(diary()), saved(tmp_path, dated(diary()).to_csv()):
-        np.testing.assert_array_equal(prepare(data, covariates="t").side.t, diary().t)
-    assert prepare(dated(diary(20, 3)), covariates="t").side.t.dtype == "category"
+@pytest.mark.filterwarnings("error")
+def test_a_subject_may_be_called_inf(tmp_path):
+    text = diary().replace("P1", "inf").set_index("who").to_csv()
+    assert prepare(saved(tmp_path, text), subject="who").side.who.nunique() == 3
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "trend"),
+    [
+        (diary(), {}, False),
+        (diary(), {"subject": "who"}, False),
+        (diary().assign(t=lambda f: f.t // 2), PEOPLE, False),  # two rows a day
+        (diary(), PEOPLE, True),  # no row of the first date has a lag
+        (diary().assign(t=np.arange(60) // 4), {"subject": "who"}, True),  # no date is shared
+        (diary(1, 60), {}, True),
+        (diary(), {"subject": "who", "time": "t"}, True),
+    ],
+)
+def test_a_date_is_a_trend_where_it_can_have_no_mean_of_its_own(frame, options, trend, tmp_path):
+    for data in dated(frame), saved(tmp_path, dated(frame).to_csv()):
+        t = prepare(data, covariates="t", **options).side.t
+        np.testing.assert_array_equal(t if trend else t.cat.codes, frame.t)
 
 
 @pytest.mark.parametrize(

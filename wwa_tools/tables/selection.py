@@ -227,7 +227,7 @@ def _set_aside(columns: list[Column], table: Table, lags: int) -> list[str]:
         "wwa.compare (wwa compare).",
         Kind.BESIDE: "If one is a variable, name it in columns= (--columns).",
         Kind.DATES: "time= (--time) orders the rows by a date, and covariates= (--covariates) "
-        "takes it as a trend. As a node, it must be a number and be named in columns= (--columns).",
+        "adjusts for it. As a node, it must be a number and be named in columns= (--columns).",
         Kind.IDENTIFIERS: "If one is a measurement, name it in columns= (--columns).",
     }
     reasons = []

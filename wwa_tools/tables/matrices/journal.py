@@ -144,7 +144,8 @@ def _row_labels(table: Table) -> tuple[list[str] | None, list[Column]]:
     columns = [table.columns[name] for name in table.names]
 
     def is_label(column: Column) -> bool:
-        worded = sum(map(_is_word, column.words)) >= 2 and not (column.values % 1 > 0).any()
+        fractions = (np.floor(column.values) < column.values).any()
+        worded = sum(map(_is_word, column.words)) >= 2 and not fractions
         return worded or column.kind is Kind.ROW_NAMES
 
     lead = []

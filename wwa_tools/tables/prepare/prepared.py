@@ -11,7 +11,7 @@ from wwa.errors import InputError
 from wwa_tools.tables import selection, transforms
 from wwa_tools.tables.matrices import square
 from wwa_tools.tables.options import TableOptions
-from wwa_tools.tables.prepare import groups, series, terms, words
+from wwa_tools.tables.prepare import groups, series, terms, trends, words
 from wwa_tools.tables.prepare.side import Side, find_roles, read_side
 from wwa_tools.tables.prepare.source import read_table
 from wwa_tools.tables.prepare.stacking import Several, stack
@@ -101,7 +101,7 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
     roles = find_roles(table.names, options)
     spared = [*roles.get("subject", []), *roles.get("time", []), *roles.get("paired", [])]
     codes = words.interpret(table, options.levels, options.missing_codes, spared)
-    side = read_side(table, roles, options.lags)
+    side = read_side(table, roles)
     subjects = side.codes("subject", table.rows) if "subject" in roles else None
     if subjects is not None and options.columns is None:
         selection.mark_traits(table, subjects, side.names)
@@ -114,6 +114,7 @@ def prepare(data: Any, options: TableOptions | None = None, **fields: Any) -> Pr
     usable = _usable_rows(values, names, side, table, options.missing == "drop")
     side.require_filled(table, usable)
     found = series.arrange(table, usable, side, values, options.lags)
+    trends.settle_dates(table, side, found, options.lags)
     if options.lags and not side.times:
         table.warnings += backward_index(data)
     if not np.array_equal(found.rows, np.arange(table.rows)):

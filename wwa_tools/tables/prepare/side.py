@@ -15,7 +15,7 @@ from wwa_tools.tables.selection import named
 from wwa_tools.tables.table import Column, Kind, Table, as_label, shown
 from wwa_tools.text import counted
 
-_MOST_BATCHES = 8  # without lags, so few dates are occasions with a mean each, and no trend
+_ROWS_OF_A_DATE = 2  # the average from which dates may have a mean each
 _ROWS_OF_A_LEVEL = 3  # the average from which numbers may be the labels of categories
 
 
@@ -80,7 +80,7 @@ def find_roles(names: Sequence[str], options: TableOptions) -> dict[str, list[st
     return roles
 
 
-def read_side(table: Table, roles: dict[str, list[str]], lags: int) -> Side:
+def read_side(table: Table, roles: dict[str, list[str]]) -> Side:
     """Read the columns of a table that is to be fitted."""
     side = Side(roles)
     for name in roles.get("time", []):
@@ -89,7 +89,7 @@ def read_side(table: Table, roles: dict[str, list[str]], lags: int) -> Side:
     ids = [*roles.get("subject", []), *roles.get("paired", [])]
     for name in dict.fromkeys([*roles.get("covariates", []), *owners]):
         column = table.columns[name]
-        if name not in owners and not _is_category(column, table, lags):
+        if name not in owners and not _is_category(column, table, side):
             side.columns[name] = read_number(column, table, side)
             continue
         side.columns[name] = labels.read_labels(column, table)
@@ -100,7 +100,7 @@ def read_side(table: Table, roles: dict[str, list[str]], lags: int) -> Side:
     return side
 
 
-def _is_category(column: Column, table: Table, lags: int) -> bool:
+def _is_category(column: Column, table: Table, side: Side) -> bool:
     """Whether a covariate holds labels: words, or numbers that would merge as numbers."""
     if column.labels or column.answer or labels.is_categorical(column):
         return True
@@ -109,7 +109,7 @@ def _is_category(column: Column, table: Table, lags: int) -> bool:
     codes, cells = labels.distinct_cells(column)
     used = np.unique(codes[column.filled()])
     if not column.numeric:
-        return not lags and len(used) <= _MOST_BATCHES
+        return column.name not in side.times and _ROWS_OF_A_DATE * len(used) <= table.rows
     if column.fault or _ROWS_OF_A_LEVEL * len(used) > table.rows:
         return False
     texts = {as_label(cells[k]) for k in used}

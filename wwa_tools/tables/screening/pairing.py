@@ -49,7 +49,7 @@ def pairing_warnings(
 
 
 def _may_hold_ids(column: Column) -> bool:
-    whole = not np.any(column.values % 1 > 0)
+    whole = not np.any(np.floor(column.values) < column.values)
     return column.kind in (Kind.IDENTIFIERS, Kind.TEXT) or (column.kind is Kind.NUMBERS and whole)
 
 

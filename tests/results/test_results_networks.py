@@ -13,6 +13,7 @@ from synthetic import small_posterior
 
 from wwa.errors import InputError
 from wwa_tools.results.pictures import dots, positions
+from wwa_tools.results.pictures.labels import shortened
 from wwa_tools.results.pictures.network import draw_network
 
 
@@ -89,6 +90,12 @@ def test_short_names_sit_inside_their_nodes_and_long_ones_beside():
         assert np.allclose([text.get_position() for text in ax.texts], points) == inside
         widest = max(text.get_window_extent().width for text in ax.texts)
         assert (widest < ax.lines[0].get_markersize()) == inside
+
+
+def test_long_names_lose_the_words_that_they_all_share():
+    names = [f"How often did you feel {word} last week" for word in ("sad", "safe")]
+    assert shortened(names, 16) == ["…sad…", "…safe…"]
+    assert shortened(names, 44) == names
 
 
 def test_groups_of_one_shape_differ_in_grey():

@@ -1,7 +1,9 @@
 """Variables' names on a plot: literal text, in a font that has their characters, and its place."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -17,9 +19,20 @@ LINE_HEIGHT = 1.15
 
 def shortened(names: Sequence[str], width: int) -> list[str]:
     """Names cut to a width. Those that become alike get their column's number."""
+    if len(names) > 1 and max(map(len, names)) > width:
+        names = _without_common_words(names)
     labels = [one_line(name, width) for name in names]
     uses = Counter(labels)
     return [text if uses[text] == 1 else f"{text} ({i + 1})" for i, text in enumerate(labels)]
+
+
+def _without_common_words(names: Sequence[str]) -> list[str]:
+    """The items of a questionnaire often begin and end alike, which tells none of them apart."""
+    start = re.sub(r"[^ _]*\Z", "", commonprefix(list(names)))
+    names = [name.removeprefix(start) for name in names]
+    end = re.sub(r"\A[^ _]*", "", commonprefix([name[::-1] for name in names])[::-1])
+    before, after = ("…" if common else "" for common in (start, end))
+    return [before + name.removesuffix(end) + after for name in names]
 
 
 def folded(label: str, longest: int = 18) -> str:

@@ -43,7 +43,7 @@ def positions(weights: NDArray) -> NDArray:
     page = _Page(strength)
     points = _first_guess(strength) * page.half_side / 2
     for stage in STAGES:
-        options = {"maxiter": 100 if p <= MOST_KEPT_OFF_EDGES else 25, "ftol": 1e-7}
+        options = {"maxiter": 100 if p <= MOST_KEPT_OFF_EDGES else 18, "ftol": 1e-7}
         best = optimize.minimize(
             page.energy, points.ravel(), stage, "L-BFGS-B", jac=True, options=options
         )

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sklearn.datasets import load_diabetes
+from sklearn.datasets import load_iris
 
 import wwa
 from support.datasets import ROOT
@@ -47,10 +47,11 @@ def diary(people: int = 40, days: int = 30) -> pd.DataFrame:
 
 
 def returns(days: int = 500) -> pd.DataFrame:
-    """Simulated returns of twelve stocks: a ring, a market that moves them all, and wild days."""
+    """Simulated returns of 18 stocks: six sectors, a market that moves them all, and wild days."""
     rng = np.random.default_rng(0)
-    own = wwa.simulate("cycle", days, p=12, partial_correlation=0.35, seed=0).data
-    market = np.outer(rng.normal(size=days), rng.uniform(0.8, 1.6, 12))
+    sectors = [(j, j + 1) for j in range(18) if j % 3 < 2]
+    own = wwa.simulate(sectors, days, p=18, partial_correlation=0.3, seed=0).data
+    market = np.outer(rng.normal(size=days), rng.uniform(0.8, 1.6, 18))
     return ((own + market) / np.sqrt(rng.chisquare(4, (days, 1)) / 4)).round(3)
 
 
@@ -59,10 +60,9 @@ def write_tables(folder: Path) -> None:
     (folder / "data").mkdir(parents=True, exist_ok=True)
     for path in (ROOT / "data").glob("abilities*.csv"):
         shutil.copy(path, folder / "data")
-    patients = load_diabetes(as_frame=True, scaled=False).frame.astype({"sex": int})
-    plain = {"s1": "cholesterol", "s3": "HDL", "s5": "triglycerides", "s6": "glucose"}
-    patients = patients.rename(columns=plain | {"bp": "pressure", "target": "progression"})
-    patients.drop(columns=["s2", "s4"]).to_csv(folder / "diabetes.csv", index=False)
+    iris = load_iris(as_frame=True)
+    flowers = iris.data.rename(columns=lambda name: name.removesuffix(" (cm)"))
+    flowers.assign(species=iris.target_names[iris.target]).to_csv(folder / "iris.csv", index=False)
     returns().to_csv(folder / "returns.csv", index=False)
     diary().to_csv(folder / "diary.csv", index=False)
 
@@ -74,9 +74,7 @@ def main() -> None:
     write_tables(folder)
     with contextlib.chdir(folder):
         for arguments in commands():
-            if status := wwa_command(
-                [*arguments, "--overwrite", "--no-progress", "--time-limit=60"]
-            ):
+            if status := wwa_command([*arguments, "--overwrite", "--no-progress"]):
                 raise SystemExit(status)
 
 

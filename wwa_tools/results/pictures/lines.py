@@ -76,7 +76,11 @@ def line_key(ax: Axes, lines: Lines, quantity: str, ring: str = "") -> None:
         for k in (values.argmax(), (values != 0).argmax(), values.argmin()):
             if values[k]:
                 settled = lines._replace(unsettled=np.zeros(len(values), bool))
-                look = {"color": lines.colours[k], "lw": lines.widths[k], "ls": settled.dashes(k)}
+                look = {
+                    "color": lines.colours[k],
+                    "lw": lines.widths[k],
+                    "ls": settled.dashes(int(k)),
+                }
                 keys[f"{values[k]:+#.2g}".replace("-", "−")] = Line2D([], [], **look, **BLUNT)
     if lines.unsettled.any():
         keys[UNSETTLED] = Line2D([], [], color="0.4", lw=1.5, ls=DOTTED)

@@ -158,11 +158,15 @@ class _Panel:
         if self.network.predictability is not None:
             dots.draw_rings(ax, self.points, self.radius, self.network.predictability)
         inks = dots.draw_dots(ax, self.points, self.radius * self.within, groups, self.within < 1)
-        look = literal(self.labels) | {"size": self.font, "ha": "center", "in_layout": False}
+        look: dict[str, Any] = literal(self.labels) | {
+            "size": self.font,
+            "ha": "center",
+            "in_layout": False,
+        }
         if self.inside:
-            for label, point, ink in zip(self.labels, self.points, inks, strict=True):
+            for label, (x, y), ink in zip(self.labels, self.points, inks, strict=True):
                 upright = "center" if "\n" in label else "center_baseline"
-                ax.text(*point, label, color=ink, va=upright, linespacing=1, **look)
+                ax.text(x, y, label, color=ink, va=upright, linespacing=1, **look)
         else:
             self._draw_names_beside(centres, paths, style.strength, look)
 
@@ -174,7 +178,8 @@ class _Panel:
         else:
             choices = lines.BENDS if len(centres) <= MOST_NAMED_NODES else lines.BENDS[:1]
             bends = lines.bends(centres, style, self.radius, choices)
-            paths, bent = lines.arcs(*centres[style.ends.T], bends), bends != 0
+            start, stop = centres[style.ends.T]
+            paths, bent = lines.arcs(start, stop, bends), bends != 0
         paths = np.stack([paths.real, paths.imag], axis=-1)
         # A straight line needs only its ends, which keeps files small.
         kept = [a if curve else a[[0, -1]] for a, curve in zip(paths, bent, strict=True)]
@@ -200,8 +205,8 @@ class _Panel:
             centres, self.named, self.font * self.sizes, self.radius, paths, strength, self.room
         )
         box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.7, "lw": 0}
-        for label, place in zip(self.labels, self._in_data(places), strict=True):
-            self.ax.text(*place, label, color="black", va="center", linespacing=1, bbox=box, **look)
+        for label, (x, y) in zip(self.labels, self._in_data(places), strict=True):
+            self.ax.text(x, y, label, color="black", va="center", linespacing=1, bbox=box, **look)
         own = centres[self.named]
         far = np.linalg.norm(anchors - own, axis=1) > 1.5 * self.radius + 2
         leaders = self._in_data(np.stack([own, anchors], axis=1)[far])

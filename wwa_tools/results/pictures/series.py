@@ -1,5 +1,7 @@
 """Pictures of a value in each draw of a chain, or in each row of the table."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -63,6 +65,11 @@ def weights(ax: Axes, found: pd.Series) -> None:
         label = one_line(row_label(found.index[row]), 20)
         # Above and below in turn, since outliers often come together.
         offset = (0, 7) if k % 2 else (0, -8)
-        place = {"xytext": offset, "textcoords": "offset points", "ha": "center", "va": "center"}
+        place: dict[str, Any] = {
+            "xytext": offset,
+            "textcoords": "offset points",
+            "ha": "center",
+            "va": "center",
+        }
         ax.annotate(label, (row, values[row]), size=7.5, **place, **literal([label]))
     ax.set_title("The smaller its weight, the further out a row lies")

@@ -34,7 +34,7 @@ class View:
         own_layout: Callable[[], NDArray] | None,
         groups: Any = None,
         layout: Any = None,
-        minimum: float = 0,
+        minimum: Any = 0,
     ) -> None:
         if not isinstance(minimum, Real) or not 0 <= float(minimum) < 1:
             raise InputError(
@@ -43,7 +43,8 @@ class View:
             )
         self.names, self.minimum = names, float(minimum)
         self.groups = nodes.read_groups(groups, names)
-        self._own_layout, self.given = own_layout, None
+        self._own_layout = own_layout
+        self.given: NDArray | None = None
         if isinstance(layout, str) and layout == "circle" and not os.path.isfile(layout):
             self.given = positions.circle(self.groups or [None] * len(names))
         elif layout is not None:

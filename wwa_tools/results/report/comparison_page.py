@@ -113,23 +113,24 @@ def _sign(gallery: GroupsGallery) -> str:
 
 def _tested(gallery: GroupsGallery, test: GroupTest) -> list[Section]:
     """The pairs, and then whatever else the test asks."""
+    any_found = gallery.tested("pairs").drawn.any()
+    which = "The picture has the pairs that have" if any_found else "No pair has"
     text = (
-        f"The test shuffled {test.shuffled} {test.permutations:,} times. The picture has the pairs "
-        "whose p-value is at most 0.05 once it is adjusted for the number of pairs. "
-        f"{_sign(gallery)} For a negative edge, higher means weaker. These are the test's own "
-        "estimates, which no prior has shrunk."
+        f"The test rests on {test.permutations:,} shuffles of {test.shuffled}. {which} a p-value "
+        f"of {LEVEL} or less once it is adjusted for the number of pairs. {_sign(gallery)} For a "
+        "negative edge, higher means weaker. These are the test's own estimates, which no prior "
+        "has shrunk."
     )
     chance = (
         f"The probability of a difference would be {test.prior:.2g} without data. A value well "
         "below that speaks for equality."
     )
-    if len(test.contrasts) > MOST_PANELS:
+    if any_found and len(test.contrasts) > MOST_PANELS:
         text += f" The {MOST_PANELS} contrasts with the most differences are drawn."
     table, faint = _test_table(gallery, "pairs", {"source": "Variable", "target": "Other variable"})
     sentences, names = [text, chance, *test.notes], table.columns.get_loc("Difference")
-    found = [
-        Section("Where the groups differ", sentences, table, gallery.differences(), names, faint)
-    ]
+    figure = gallery.differences() if any_found else None
+    found = [Section("Where the groups differ", sentences, table, figure, names, faint)]
     further = [("Differences in a variable's strength", "nodes", {"variable": "Variable"})]
     if test.lagged is not None:
         ends = {"source": "From", "target": "To", "lag": "Lag"}

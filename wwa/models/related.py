@@ -1,7 +1,8 @@
 """A prior under which the graphs of several groups tend to share their edges.
 
 Each pair has a probability of an edge that is common to the groups, and is Beta distributed with
-the mean m. Its indicators in two groups then have a correlation ρ. docs/models.md has the steps.
+the mean m. Its indicators in two groups then have a correlation ρ.
+Derived in notebooks/derivations/18_differences.ipynb.
 """
 
 from typing import Any
@@ -28,6 +29,9 @@ class RelatedGraphs:
         self.free = np.nonzero(np.triu((self.odds > 0) & (self.odds < np.inf)))
         odds, self.kinds = np.unique(self.odds[self.free], return_inverse=True)
         self.m = expit(np.linspace(-12, 12, 481)) if self.learned else odds / (1 + odds)
+        self.log_prior = np.empty(0)
+        if self.learned:
+            self.log_prior = self.learned.a * np.log(self.m) + self.learned.b * np.log1p(-self.m)
         rho, m, s = RHO[:, None, None], self.m[:, None], np.arange(groups + 1)
         self.table: Any = sum(
             xlogy(k < s, (1 - rho) * m + rho * k)
@@ -41,7 +45,7 @@ class RelatedGraphs:
         shared = graphs.sum(axis=0)[self.free]
         if self.learned:
             logs = self.table @ np.bincount(shared, minlength=len(graphs) + 1)
-            logs += self.learned.a * np.log(self.m) + self.learned.b * np.log1p(-self.m)
+            logs += self.log_prior
         else:
             logs = self.table[:, self.kinds, shared].sum(axis=1, keepdims=True)
         weights = np.exp(logs - logs.max()).cumsum()

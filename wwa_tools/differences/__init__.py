@@ -1,6 +1,6 @@
 """Do the groups' networks differ? A test that shuffles the labels, and runs no chain.
 
-notebooks/derivations/15_groups derives it, and checks its level.
+notebooks/derivations/18_differences derives it.
 """
 
 from wwa_tools.differences.result import GroupTest

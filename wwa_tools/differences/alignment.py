@@ -28,8 +28,8 @@ class Aligned(NamedTuple):
 
 def sums(values: NDArray, member: NDArray) -> NDArray:
     """Add up the rows that have the same `member`, of 0, 1, ..."""
-    rows = np.arange(len(member))
-    return sparse.csr_array((np.ones(len(rows), values.dtype), (member, rows))) @ values
+    marks = np.ones(len(member), values.dtype), member, np.arange(len(member) + 1)
+    return sparse.csc_array(marks, shape=(member.max() + 1, len(member))) @ values
 
 
 def ridge(columns: int, df: float) -> float:

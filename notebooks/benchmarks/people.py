@@ -83,7 +83,7 @@ def bias(
 def _means(found: list[dict[str, Any]], by: list[str]) -> pd.DataFrame:
     """The mean of each measure over the replicates, beside its standard error."""
     groups = pd.DataFrame(found).groupby(by)
-    return groups.mean().join(groups.sem(), rsuffix="_se").reset_index()
+    return groups.mean().join(groups.sem().add_suffix("_se")).reset_index()
 
 
 def _partial_correlations(K: np.ndarray) -> np.ndarray:

@@ -53,6 +53,9 @@ class Multilevel(Rows):
         self.complete()
         self.people.start(self.wide, np.flatnonzero(first), np.flatnonzero(changing), state)
         self.between = self.people.population.state
+        if lags:
+            effects, walks = self.people.effects, self.walks(state)
+            effects.common[walks, walks] = effects.own[:, walks, walks] = 1.0
 
         self.starting, count = np.flatnonzero(changing & first), changing.sum()
         self.lines[:] = -1

@@ -8,7 +8,7 @@ derives the steps. `Multilevel` puts another mean into the same frame.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy import ndarray
@@ -35,7 +35,7 @@ class Rows(Model):
     With no holes or tails, an update needs only sums of products, and visits no row.
     """
 
-    saved = ("B", "count", "imputed")
+    saved: ClassVar[tuple[str, ...]] = ("B", "count", "imputed")
     tails: StudentTails | None = None
     factors: Factors | None = None
 
@@ -88,10 +88,14 @@ class Rows(Model):
         self.B, self.count = np.zeros((2, lags * state.p, state.p))
         self.effects = self.design.coefficients(np.zeros((self.design.size, state.p)))
         if lags and self.slab is not None:
-            # From B = 0, correlated walks keep false lagged effects for a very long time.
-            steps = np.nan_to_num(self.Y[self.sources[:, 0]] - self.Y[self.sources[:, 1]])
-            walks = np.flatnonzero(len(steps) * steps.var(axis=0) < WALK * state.scatter.diagonal())
+            walks = self.walks(state)
             self.B[walks, walks] = 1.0
+
+    def walks(self, state: State) -> ndarray:
+        """The columns that start as random walks. From B = 0, correlated walks would keep false
+        lagged effects for a very long time."""
+        steps = np.nan_to_num(self.Y[self.sources[:, 0]] - self.Y[self.sources[:, 1]])
+        return np.flatnonzero(len(steps) * steps.var(axis=0) < WALK * state.scatter.diagonal())
 
     def draw_means(self, K: ndarray, state: State) -> None:
         """Redraw them, for rows with the precision K."""

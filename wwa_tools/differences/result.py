@@ -129,7 +129,7 @@ class GroupTest:
         ]
         if clear:
             more = f"; and {len(clear) - 3} more" if len(clear) > 3 else ""
-            sentences.append(f"The groups that differ are {'; '.join(clear[:3])}{more}.")
+            sentences.append(f"Taken two at a time, these differ: {'; '.join(clear[:3])}{more}.")
         return sentences
 
     def _p(self, value: float) -> str:

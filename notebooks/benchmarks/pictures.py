@@ -121,6 +121,7 @@ def times(against: Path | None) -> pd.DataFrame:
         for checkout in [datasets.ROOT, *([against] if against else [])]:
             which = {"checkout": checkout.name} if against else {}
             rows.append({"case": name} | which | timed(checkout, table, options))
+            print(rows[-1], file=sys.stderr)
     table = blocks(2, 5, 800, 0)[0].assign(group=np.arange(800) % 20)
     rows.append({"case": "20 groups of 10 nodes"} | timed(datasets.ROOT, table, {"by": "group"}))
     return pd.DataFrame(rows)

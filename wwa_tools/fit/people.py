@@ -99,6 +99,7 @@ def pool_people(
 
     design = {
         "design_effect": effect,
+        "between_effect": between,
         "centres": centres.tolist(),
         "within": within.tolist(),
         "averaged": averaged.tolist(),

@@ -99,6 +99,7 @@ class Design:
     sd: list[float]  # of each node, less its least-squares fit
     # Only a multilevel fit has these. A term is a column of the encoded covariates.
     design_effect: float | None = None
+    between_effect: float | None = None  # the same for the network between subjects
     centres: list[list[float]] = field(default_factory=list)  # (subject, term) averages
     within: list[bool] = field(default_factory=list)  # the terms that change within subjects
     averaged: list[bool] = field(default_factory=list)  # those whose averages act on the means

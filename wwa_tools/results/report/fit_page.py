@@ -66,10 +66,11 @@ def _limits(run: Run, checked: bool, failed: bool, sensitivity: pd.DataFrame | N
         sentences.append("That has not been checked in full.")
     elif not failed:
         sentences.append("The model passed its check for heavy tails and curved relations.")
-    if run.design and (run.design.design_effect or 1) > 1:
+    design = run.design
+    if design and max(design.design_effect or 1, design.between_effect or 1) > 1:
         sentences.append(
-            f"As subjects differ, {run.design.design_effect:.2g} rows count as one in the network "
-            "within them. That is a correction, and makes the result approximate."
+            "The networks' uncertainty was widened to allow for differences between subjects. That "
+            "is a correction, and makes the result approximate."
         )
     if sensitivity is not None:
         changed = counted(int(sensitivity.firm.sum()), "pair")

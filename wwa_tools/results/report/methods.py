@@ -200,16 +200,19 @@ def _population(runs: Sequence[Run]) -> list[str]:
             f"{' and '.join(kinds).capitalize()} varied normally between subjects, each with a "
             "standard deviation under a half-Cauchy prior."
         )
-    effects = [run.design.design_effect or 1 for run in runs if run.design]
-    shown = ", ".join(f"{effect:.2f}" for effect in effects)
-    sentences.append(
-        "As subjects may also differ in their covariances, the likelihood of the network within "
-        f"subjects was tempered by a jackknife estimate of the design effect ({shown}). This is a "
-        "correction of the uncertainty, so the result is not an exact posterior."
-        if max(effects) > 1
-        else "The design effect of the subjects was estimated at 1, so no correction was made."
+    designs = [run.design for run in runs if run.design]
+    within = [design.design_effect or 1 for design in designs]
+    across = [design.between_effect or 1 for design in designs]
+    if max(within + across) == 1:
+        return [*sentences, "The design effects were estimated at 1, so no correction was made."]
+    first_figures, second_figures = (", ".join(f"{c:.2f}" for c in x) for x in (within, across))
+    correction = (
+        "As subjects may differ in ways that the model ignores, each network's likelihood was "
+        f"tempered by a jackknife estimate of its design effect (within subjects {first_figures}; "
+        f"between them {second_figures}). This is a correction of the uncertainty, so the result "
+        "is not an exact posterior."
     )
-    return sentences
+    return [*sentences, correction]
 
 
 def _prior(run: Run) -> list[str]:

@@ -367,12 +367,12 @@ def test_report_is_self_contained(hostile, report):
     page = Page(report.read_text(encoding="utf-8"))
     assert_names_are_text(page)
     assert {hostile.verdict, "seed", "7"} <= set(page.texts)
-    assert len(page.addresses) == 6
+    assert len(page.addresses) == 5
     pictures = [
         ElementTree.fromstring(base64.b64decode(address.removeprefix("data:image/svg+xml;base64,")))
         for address in page.addresses
     ]
-    for picture in (pictures[0], *pictures[2:4], pictures[5]):
+    for picture in (pictures[0], *pictures[2:4]):
         assert set(HOSTILE_NAMES[:6]) <= set(picture.itertext())
 
 
@@ -395,7 +395,7 @@ def test_report_in_chromium(report, tmp_path):
     flags += ["--allow-file-access-from-files", f"--user-data-dir={tmp_path / 'profile'}"]
     command = ["chromium", *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
-    assert re.findall(r"loaded=\d+ wide=\w+ broken=\d+", dom) == ["loaded=6 wide=false broken=0"]
+    assert re.findall(r"loaded=\d+ wide=\w+ broken=\d+", dom) == ["loaded=5 wide=false broken=0"]
     assert_names_are_text(Page(dom))
 
 

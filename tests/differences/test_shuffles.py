@@ -87,7 +87,7 @@ def test_three_groups_are_told_apart_by_contrast():
     test = shuffle_test(sample, 199, 1)
     found = {groups: len(each.found) for groups, each in test.contrasts.items()}
     assert test.p_value < 0.01 and found == {("a", "b"): 0, ("a", "c"): 1, ("b", "c"): 1}
-    assert test.answer.endswith("are 'a' and 'c'; 'b' and 'c'.")
+    assert test.answer.endswith(": 'a' and 'c'; 'b' and 'c'.")
     table = test.table()
     assert len(table) == 4 * (1 + 10 + 1 + 5) and (table.p_adjusted >= table.p_value).all()
 

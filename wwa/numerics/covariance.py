@@ -39,7 +39,8 @@ class Covariance(NamedTuple):
     diagonal: ndarray  # of the base
     vectors: ndarray
     weights: ndarray  # scratch
-    held: ndarray  # the number of vectors held back, and the number at which they are applied
+    held: ndarray  # one entry: the number of vectors held back
+    delay: int  # the number at which `settle` applies them
     panels: ndarray  # scratch: the vectors eight columns at a time, in the order that `flush` reads
     strips: ndarray  # of a flush: how many no thread has taken, and how many are done
 
@@ -47,10 +48,11 @@ class Covariance(NamedTuple):
 def new_covariance(Sigma: ndarray, delay: int) -> Covariance:
     """Σ with nothing held back. `delay` vectors may wait before `settle` applies them."""
     p, rows = len(Sigma), capacity(len(Sigma))
-    held = np.array([0, min(delay, MAX_DELAY)])
+    held, delay = np.zeros(1, np.int64), min(delay, MAX_DELAY)
     base, diagonal = zeros(padded(p), p), zeros(1, p)[0]
     panels, strips = scratch(rows * padded(p) // LANES, LANES), zeros(1, LANES)[0].view(np.int64)
-    cov = Covariance(p, base, diagonal, scratch(rows, p), np.zeros(rows), held, panels, strips)
+    vectors, weights = scratch(rows, p), np.zeros(rows)
+    cov = Covariance(p, base, diagonal, vectors, weights, held, delay, panels, strips)
     assign(cov, Sigma)
     return cov
 
@@ -173,7 +175,7 @@ def overwrite(cov: Covariance, Sigma: ndarray) -> None:
 @kernel
 def settle(cov: Covariance) -> None:
     """End a move: apply the updates if enough of them have gathered."""
-    if cov.held[0] >= cov.held[1]:
+    if cov.held[0] >= cov.delay:
         flush(cov)
 
 

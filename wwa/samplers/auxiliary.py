@@ -30,6 +30,9 @@ AUTO, EXACT = METHODS.index("auto"), METHODS.index("exact")
 _FEW_SQUARES = 16  # up to this δ, a sum of squared normals is the cheapest χ²(δ)
 _CATCH_UP_SWEEPS = 5  # for a carried state to forget the graph that it was last under
 _GIBBS_WORK, _GIBBS_WORK_PER_NODE = 3000.0, 200  # of a Gibbs draw, as `rejection` counts work
+_COMPLETION_SWEEPS = 2  # any number is valid, and each must be paid for from the credit
+_REGRESSION_WORK = 50  # what such a sweep spends on a node, however small the graph
+_SPARE_DELAY = 8  # vectors held back beyond the usual, to spare a short move the copy of Σ⁰
 _RESERVE = 32  # the most credit, in Gibbs draws: enough for a run of bad luck
 _RECOVERY, _SLOW_RECOVERY = 32, 256  # rests cost nothing but exactness, so they are long
 _RARE = 100  # with one exact draw to so many others, the graphs are taken to be out of reach
@@ -37,14 +40,18 @@ SAVED = "credit", "resting", "stale", "swept", "served", "auxiliary_exact", "aux
 
 
 class Auxiliary(NamedTuple):
-    """The exchange step's draw K⁰ from the prior, at the scale where D has a unit diagonal."""
+    """The exchange step's draw K⁰ from the prior, at the scale where D has a unit diagonal.
+
+    A move asks for a draw by writing its nodes to `targets`, in this order: the node that moves
+    (or a group's nodes), then the other end of each flipped edge, then any more that it needs.
+    """
 
     rate: ndarray
     completed: ndarray  # scratch for the rate's G-completion, or for a copy of `carried`
     carried: Covariance  # the prior state that Gibbs draws start from
     normals: Normals  # for those draws
     factor: rejection.Factor
-    targets: ndarray  # the node or nodes that move, those whose edge to one has flipped, any others
+    targets: ndarray
     changes: ndarray  # bit h of entry a: whether the edge between targets h and a has flipped
     block: ndarray  # Σ⁰ on the targets
     diagonal: ndarray  # K⁰'s diagonal on the flipped nodes
@@ -112,8 +119,9 @@ def _try_exact(chain: Chain, n: int, flips: int, allowance: float, rng: Generato
     if not identity and factor.table[START, rows] > rows + factor.table[FREE, :rows].sum():
         rate = aux.completed  # there is fill, whose price is far lower with the completed rate
         copy_square(rate, aux.rate)
-        complete(rate, graph, 2, work)
-        spent += 4 * p * (p + graph.size[0] / 4 + 25)  # the work of those two sweeps
+        complete(rate, graph, _COMPLETION_SWEEPS, work)
+        work_per_node = 2 * p + graph.size[0] / 2 + _REGRESSION_WORK  # it grows with the edges
+        spent += _COMPLETION_SWEEPS * p * work_per_node
     if spent <= allowance:
         law = Law(aux.ledger.df, rate)
         spent += rejection.draw(factor, rows, law, identity == 1, allowance - spent, work, rng)
@@ -181,7 +189,7 @@ def _draw_gibbs(chain: Chain, n: int, flips: int, rng: Generator) -> float:
     ledger.served += 1
     # A rejection drops the updates that are held back. Many would slow each other down, so those
     # of a long move are applied as they come, and a rejection returns to a copy.
-    ledger.copied = 2 * flips > aux.carried.held[1] + 8
+    ledger.copied = 2 * flips > aux.carried.delay + _SPARE_DELAY  # a redraw adds two vectors
     if ledger.copied:
         flush(aux.carried)
         copy_square(aux.completed, aux.carried.base)
@@ -217,7 +225,8 @@ def draw_auxiliary(
 ) -> float:
     """Draw K⁰ under the chain's graph, which holds the proposal. Call `conclude` afterwards.
 
-    Leaves Σ⁰ on the n targets in `block`. Returns K⁰ on the last flipped pair, or NaN on failure.
+    The caller has written n `targets`, and the last end of a flipped edge is number `flips`. This
+    leaves Σ⁰ on them in `block`, and returns K⁰ on that edge, or NaN on failure.
     Derived in notebooks/derivations/05_exchange.ipynb.
     """
     aux, ledger = chain.auxiliary, chain.auxiliary.ledger

@@ -109,14 +109,18 @@ def nth_pair(chain: Chain, n: int, present: bool, absent: bool) -> tuple[int, in
 
 @kernel
 def log_prior_odds(chain: Chain, i: int, j: int) -> float:
-    """log of the prior odds for the graph with the edge (i, j), times the scale of r̂."""
+    """log of p(G with the edge) / p(G without it) × √(D_ii D_jj).
+
+    r̂ and the auxiliary draws are for a D with a unit diagonal. The root takes them to the true D:
+    r̂ lacks it as a factor, and N(Φ̃⁰, D) as a divisor.
+    """
     prior, without = chain.prior, chain.graph.size[0] - contains(chain.graph.bits[j], i)
     return np.log(prior.odds[j, i] * prior.scale[i] * prior.scale[j]) + prior.log_size_odds[without]
 
 
 @kernel
 def log_odds(chain: Chain, i: int, j: int) -> float:
-    """The same, times the conditional Bayes factor N(Φ, D*) of equation 2.
+    """log of the edge's prior odds × √(D_ii D_jj) × the Bayes factor N(Φ, D*) of equation 2.
 
     Derived in notebooks/derivations/02_cholesky.ipynb.
     """

@@ -45,7 +45,9 @@ def turns(chain: Chain, edge_updates: int) -> int:
 def next_pair(chain: Chain, edge_updates: int, turn: int, rng: Generator) -> tuple[int, int]:
     """A random free pair i < j, or each in its turn. i is −1 where the turn has none."""
     if edge_updates != ALL:
-        return nth_pair(chain, int(rng.random() * 2 * chain.prior.n_free), True, True)
+        n = int(rng.random() * 2 * chain.prior.n_free)  # each pair is counted from both its ends
+        present = absent = True
+        return nth_pair(chain, n, present, absent)
     i, j = divmod(turn, len(chain.K))
     return i if i < j and contains(chain.prior.free[j], i) else -1, j
 
@@ -69,11 +71,17 @@ def redraw_corner(chain: Chain, e: Edge, rng: Generator) -> None:
 
 @kernel
 def draw_prior(chain: Chain, e: Edge, rng: Generator, lenkoski: bool | None) -> float:
-    """Draw K̃⁰ from the prior under G̃, and return all that is needed of it: log N(Φ̃⁰, D)."""
+    """Draw K̃⁰ from the prior under G̃, and return all that is needed of it: log N(Φ̃⁰, D).
+
+    The draw is at the scale where D has a unit diagonal, which `log_odds` allows for.
+    """
     aux = chain.auxiliary
     aux.targets[0], aux.targets[1] = e.j, e.i
-    K_ij, Sigma = draw_auxiliary(chain, 2, 1, rng, lenkoski), aux.block
-    return log_bayes_factor(Sigma[1, 1], Sigma[0, 0], Sigma[0, 1], K_ij, aux.rate[e.j, e.i], 1.0)
+    n_targets, flips = 2, 1
+    K_ij = draw_auxiliary(chain, n_targets, flips, rng, lenkoski)
+    Sigma_jj, Sigma_ij, Sigma_ii = aux.block[0, 0], aux.block[0, 1], aux.block[1, 1]
+    D_ij, D_jj = aux.rate[e.j, e.i], 1.0
+    return log_bayes_factor(Sigma_ii, Sigma_jj, Sigma_ij, K_ij, D_ij, D_jj)
 
 
 @kernel

@@ -65,7 +65,8 @@ class State:
         self._shares = False
         self._room = np.empty((0, 2, p, p), np.float32)
         self._ledgers: dict[str, Any] = {}
-        work, delay = new_workspace(p), max(4, p // 10)
+        work = new_workspace(p)
+        delay = max(4, p // 10)  # applying updates costs p², so a large Σ gathers more of them
         K = start_precision(G, df + n, rate + scatter, work)
         cov = new_covariance(np.diag(1 / K.diagonal()), delay)
         carried = new_covariance(np.eye(p), delay)

@@ -85,7 +85,8 @@ class WWA(Sampler):
         if self.approximation == "learned":
             chain.approximation.kappa, chain.approximation.learns = FIRST_KAPPA, True
         if self.shares_scan:
-            chain.cov.held[1] = min(chain.cov.held[1], _SCAN_DELAY)
+            cov = chain.cov._replace(delay=min(chain.cov.delay, _SCAN_DELAY))
+            state.chain = chain._replace(cov=cov)
         informed, barker = bool(self.informed), self.balance == "barker"
         state.scratch = proposal.new_proposal(state.p, informed, barker, int(self.block or 0))
 
@@ -126,7 +127,8 @@ def algorithm_2(
 def update_edge(
     chain: Chain, Q: Proposal, delayed: bool, rng: Generator, lenkoski: bool | None
 ) -> None:
-    """Step 2. Q depends on Φ_pp, so a rejection undoes step 2c too, unlike in the paper."""
+    """Step 2. Unlike in the paper, a rejection also undoes step 2c: the old Φ_pp helped to choose
+    the edge, so keeping its redrawn value would be no Gibbs step, and would bias the chain."""
     i, j, forward = propose(chain, Q, rng)  # step 2a
     if not forward > 0:
         proposal.stay(chain, Q, forward)

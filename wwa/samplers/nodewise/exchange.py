@@ -44,6 +44,8 @@ def _log_exchange(
 ) -> float:
     """log m(S; K⁰, D) / m(S̃; K⁰, D), for one draw K⁰ from the prior under the proposed graph.
 
+    S is the moving node's set of neighbours, S̃ the proposed set, and m(S) the weight of a set with
+    the node's column of K integrated out (`log_weight`).
     For a diagonal D, a clique's ratio is the product of those of its nodes.
     Derived in notebooks/derivations/11_nodewise.ipynb.
     """

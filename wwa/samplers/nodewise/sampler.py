@@ -87,15 +87,14 @@ def _iterate(
             move = propose(chain, j, walk, share, rng) if sound else STAY  # walk
             _, alpha = _exchange(chain, move, stage, rng, lenkoski)  # exchange
             if turn < len(conditionals):
-                write_conditionals(
-                    chain, j, walk, move.tails, theta * alpha - 1, conditionals[turn]
-                )
+                weight = theta * alpha - 1
+                write_conditionals(chain, j, walk, move.tails, weight, conditionals[turn])
             if stage == LEARNING:
                 tune.note_walk(chain, tuning, j, walk.odds, move.tails, alpha)
             _redraw(chain, j, rng)  # redraw
         if stage != SAMPLING:
             _adapt(chain, tuning, stage, before)  # adapt, to the moves above alone
-        mix_cliques(chain, rng)
+        mix_cliques(chain, rng)  # redraw K on cliques, where columns alone are slow
         if stage != APPROACHING:
             flip_triangles(chain, tuning.rates, memory.clique, rng, lenkoski)  # triangles
         move_groups(chain, memory.group, tuning, rng, lenkoski)  # groups

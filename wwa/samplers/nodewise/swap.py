@@ -64,8 +64,9 @@ def propose_swap(chain: Chain, j: int, walk: Walk, rng: Generator) -> Move:
         both += log_r_b + chain.prior.log_size_odds[graph.size[0] + 1]
         if both + math.log(FIRM) < min(own, chosen):
             flip(graph, b, j)
-            targets, first = chain.auxiliary.targets, 1 + (rng.random() < 0.5)
-            targets[0], targets[first], targets[3 - first] = j, a, b
+            targets = chain.auxiliary.targets  # in random order, as on the way back
+            targets[0] = j
+            targets[1], targets[2] = (b, a) if rng.random() < 0.5 else (a, b)
             chain.ledger.proposed += 1
             return Move(1, 2, log_r_b - log_r_a, slope_b - slope_a)
     flip(graph, a, j)
@@ -74,7 +75,10 @@ def propose_swap(chain: Chain, j: int, walk: Walk, rng: Generator) -> Move:
 
 @kernel
 def _log_evidence(chain: Chain, j: int, prior: float, schur: float, residual: float) -> float:
-    """log of prior × m(S + i) / m(S), from node i's values in the sweep on S."""
+    """log of prior × m(S + i) / m(S), from node i's values in the sweep on S.
+
+    S is a set of neighbours of j, and m(S) its weight with column j of K integrated out.
+    """
     inverse = 1 / (chain.rate[j, j] * schur)
     return np.log(prior * np.sqrt(2 * math.pi * inverse)) + residual * residual * inverse / 2
 
@@ -85,15 +89,17 @@ def _screen(
 ) -> None:
     """Make `spare` positive for the non-neighbours that may be firm once a has gone.
 
-    The others fail on the bounds v ≥ table[0] and exp(−power) ≥ (1 − power / 8)⁸.
+    An edge's squared odds are prior² × inverse × exp(2 power) / v, with r̂ = 1 / √(2πv) and
+    power = shift + residual² × inverse / 2. Two cheap bounds rule most nodes out: v ≥ table[0], and
+    exp(−2 power) ≥ (1 − power / 8)¹⁶.
     """
     D_jj, needed = chain.rate[j, j], FIRM * FIRM * chain.prior.table[0]
     for k in range(0, len(chain.K), LANES):
         part, schur, prior = load(row, k), load(walk.swept.schur, k), load(walk.prior, k)
         inverse = 1.0 / (D_jj * fma(variance * part, part, schur))
         residual = fma(step, part, load(walk.swept.residual, k))
-        bound = fma(residual * residual, inverse * (-1 / 16), 1 - shift / 8)
+        bound = fma(residual * residual, inverse * (-1 / 16), 1 - shift / 8)  # 1 − power / 8
         bound = if_positive(bound, bound, 0.0)
-        for _ in range(4):
+        for _ in range(4):  # to the 16th power
             bound = bound * bound
         store(walk.spare, k, if_positive(schur, prior * prior * inverse - needed * bound, 0.0))

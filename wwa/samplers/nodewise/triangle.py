@@ -25,7 +25,8 @@ def flip_triangles(
     """Two tries at each pinned node, or one where its group does the same job."""
     for w in range(len(chain.K)):
         if chain.inflation[w] > _PINNED:
-            for _ in range(min(chain.graph.degree[w] - 1, 1 if group_rates[2 * w] else 2)):
+            has_group = group_rates[2 * w] > 0  # node w has groups 2w and 2w + 1, the closer first
+            for _ in range(min(chain.graph.degree[w] - 1, 1 if has_group else 2)):
                 _flip(chain, w, kept, rng, lenkoski)
 
 

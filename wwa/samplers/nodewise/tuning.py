@@ -28,6 +28,7 @@ _SURE = 25.0  # the n ρ² that a partner needs: five standard errors, so that t
 _CLOSE = 0.2  # the Σ ρ² that a third member needs with the others, to be worth its edges
 _SPARE_CANDIDATES, _MOST_CANDIDATES = 8, 30  # room for new edges, within a walk's budget
 _UNLIKELY = 1e-3  # an edge of this probability would hardly ever flip in a walk
+_RAISE = 1.2  # that threshold rises by such small steps until few enough candidates are left
 _LONGEST_MEMORY = 200  # visits in an edge's mean probability, so that the start fades away
 _NODE_OVERHEAD = 20  # a node's move costs as p plus this, and a group's as its edges squared
 _GROUP_EFFORT, _LARGEST_RATE = 4.5, 0.5  # these leave most of an iteration to the nodes
@@ -163,7 +164,7 @@ def _choose_candidates(tuning: Tuning, j: int) -> float:
             above += row[i] > least
         if above <= min(wanted, _MOST_CANDIDATES):
             break
-        least *= 1.2
+        least *= _RAISE
     bits[:] = 0
     for i in range(len(row)):
         if row[i] > least:

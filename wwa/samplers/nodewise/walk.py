@@ -23,6 +23,7 @@ from wwa.samplers.nodewise.exchange import Move
 _BRISK, _SLOWEST = 0.5, 0.15
 """An edge with lower odds than the first flips less often in proportion, down to the second as a
 share. Its flips would cost an auxiliary draw each, and tell little that its odds do not."""
+ODDS, CORRECTIONS = 0, 1  # the two matrices of `State.ask_conditionals`
 _CERTAIN = 1e150  # odds that stand for infinity, and whose square is still finite
 _LARGEST_POWER = 700.0  # for which `exp` works
 _LONGEST_STRETCH = 64  # nodes weighed in advance: the next flip makes that work useless
@@ -157,7 +158,7 @@ def write_conditionals(
 
     Derived in notebooks/derivations/14_conditional.ipynb.
     """
-    targets, odds, corrections = chain.auxiliary.targets, out[0, j], out[1, j]
+    targets, odds, corrections = chain.auxiliary.targets, out[ODDS, j], out[CORRECTIONS, j]
     for i in range(len(odds)):
         odds[i], corrections[i] = walk.odds[i], 0.0
     for a in range(1, flips + 1):

@@ -48,7 +48,7 @@ def diary(people: int = 40, days: int = 30) -> pd.DataFrame:
 
 def returns(days: int = 500) -> pd.DataFrame:
     """Simulated returns of 18 stocks: six sectors, a market that moves them all, and wild days."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)  # not the seed below, or the market would be the first stock
     sectors = [(j, j + 1) for j in range(18) if j % 3 < 2]
     own = wwa.simulate(sectors, days, p=18, partial_correlation=0.3, seed=0).data
     market = np.outer(rng.normal(size=days), rng.uniform(0.8, 1.6, 18))

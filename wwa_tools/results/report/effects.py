@@ -54,7 +54,7 @@ def findings(run: Run) -> list[str]:
         found.append(f"Between the {run.between.rows:,} subjects' means, the network has {edges}.")
     if run.loadings:
         shares = ", ".join(f"{share:.0%}" for share in learned["factor_share"])
-        found.append(f"The hidden factors' shares of the variance are {shares}.")
+        found.append(f"Share of the variance that each hidden factor explains: {shares}.")
     if run.nu:
         found.append(_tails_in_words(learned["nu"]))
     return found

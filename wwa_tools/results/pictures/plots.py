@@ -53,14 +53,14 @@ class Gallery:
         fdr: float | None = None,
         predictability: bool = False,
         threshold: float = evidence.STRONG,
-        top: int = MOST_ROWS,
+        top: Any = MOST_ROWS,
         level: float = 0.95,
         variable: str | None = None,
         lag: int = 1,
         **view: Any,
     ) -> None:
         evidence.check_threshold(threshold)
-        if not isinstance(top, Integral) or top < 1:
+        if not isinstance(top, Integral) or int(top) < 1:
             raise InputError(f"top must be a whole number of rows, at least 1, not {top!r}.")
         if variable is not None and variable not in run.names:
             raise InputError(
@@ -72,7 +72,7 @@ class Gallery:
         self.unsettled = run.square(verdict.unsettled)
         self.view = View(run.names, partial(layout, run, fdr), **view)
         self.predictability, self.threshold, self.variable = predictability, threshold, variable
-        self.top, self.level, self.lag = top, answers.check_fraction("level", level, 0.95), lag
+        self.top, self.level, self.lag = int(top), answers.check_fraction("level", level, 0.95), lag
 
     def of_kind(self, kind: str) -> Picture:
         """The picture that the method of this name gives."""

@@ -11,6 +11,7 @@ It writes these tables to data/recorded/people/:
     bias     of a column's effect on itself, and its coverage, in simulated diaries
     halves   how often random halves of the people differ at the 5% level
     widths   of the intervals, over those from resampling people
+    plain    the same for the edges, where what is resampled is their least-squares estimate
     copula   how often an interval misses a partial correlation of 0, with two rows a person
     shuffle  the largest change in any answer when the rows are shuffled
     scaling  CPU time of an iteration against the number of people
@@ -23,6 +24,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -42,6 +44,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "bias": {"people": 100, "columns": 4, "effect": 0.5, "spreads": [0, 0.15], "replicates": 20},
     "halves": {"splits": 20},
     "widths": {"resamples": 25},
+    "plain": {"resamples": 1000},
     "copula": {"people": 100, "columns": 5, "replicates": 30},
     "shuffle": {},
     "scaling": {"sizes": [100, 1000, 10_000], "columns": 8, "rows": 30},
@@ -60,9 +63,9 @@ def read(folder: Path, name: str) -> pd.DataFrame:
 
 def bias(
     people: int, columns: int, effect: float, spreads: list[float], replicates: int
-) -> pd.DataFrame:
+) -> Iterator[pd.DataFrame]:
     rng, identity, found = np.random.default_rng(1), np.eye(columns), []
-    for spread, rows, _ in product(spreads, (10, 30, 100), range(replicates)):
+    for _, spread, rows in product(range(replicates), spreads, (10, 30, 100)):
         table = diaries(people, rows, effect * identity, rng, spread=spread * identity).table
         for multilevel in (False, True):
             posterior = fit(table, subject="person", time="day", lags=1, multilevel=multilevel)
@@ -77,13 +80,14 @@ def bias(
                     "spread_found": own.spread.mean(),
                 }
             )
-    return _means(found, ["multilevel", "spread", "rows"])
+        yield _means(found, ["multilevel", "spread", "rows"])
 
 
 def _means(found: list[dict[str, Any]], by: list[str]) -> pd.DataFrame:
     """The mean of each measure over the replicates, beside its standard error."""
     groups = pd.DataFrame(found).groupby(by)
-    return groups.mean().join(groups.sem().add_suffix("_se")).reset_index()
+    means = groups.mean().join(groups.sem().add_suffix("_se"))
+    return means.assign(replicates=groups.size()).reset_index()
 
 
 def _partial_correlations(K: np.ndarray) -> np.ndarray:
@@ -99,24 +103,21 @@ def _draws(table: pd.DataFrame, multilevel: bool) -> dict[str, np.ndarray]:
     return {"edges": edges, "lagged effects": lagged.reshape(len(lagged), -1)}
 
 
-def halves(folder: Path, splits: int) -> pd.DataFrame:
+def halves(folder: Path, splits: int) -> Iterator[pd.DataFrame]:
     """A difference counts if its 95% interval leaves out 0, as in `Comparison.summary`."""
     rng, found = np.random.default_rng(2), []
-    for name in DIARIES:
-        table = read(folder, name)
+    tables = {name: read(folder, name) for name in DIARIES}
+    for _, (name, table) in product(range(splits), tables.items()):
         people = table.person.unique()
-        for _ in range(splits):
-            half = table.person.isin(rng.permutation(people)[: len(people) // 2])
-            for multilevel in (False, True):
-                first, second = (_draws(table[rows], multilevel) for rows in (half, ~half))
-                for kind in first:
-                    differences = first[kind] - rng.permutation(second[kind])
-                    lower, upper = np.quantile(differences, [0.025, 0.975], axis=0)
-                    differ = np.mean((lower > 0) | (upper < 0))
-                    found.append(
-                        {"diary": name, "multilevel": multilevel, "kind": kind, "differ": differ}
-                    )
-    return _means(found, ["diary", "multilevel", "kind"])
+        half = table.person.isin(rng.permutation(people)[: len(people) // 2])
+        for multilevel in (False, True):
+            first, second = (_draws(table[rows], multilevel) for rows in (half, ~half))
+            for kind in first:
+                differences = first[kind] - rng.permutation(second[kind])
+                lower, upper = np.quantile(differences, [0.025, 0.975], axis=0)
+                row = {"diary": name, "multilevel": multilevel, "kind": kind}
+                found.append(row | {"differ": np.mean((lower > 0) | (upper < 0))})
+        yield _means(found, ["diary", "multilevel", "kind"])
 
 
 def widths(folder: Path, resamples: int) -> pd.DataFrame:
@@ -143,6 +144,27 @@ def widths(folder: Path, resamples: int) -> pd.DataFrame:
                         "ratio_of_all": np.nanmedian(ratio),
                     }
                 )
+    return pd.DataFrame(found)
+
+
+def plain(folder: Path, resamples: int) -> pd.DataFrame:
+    """An estimate that selects no edges varies less over resamples than one that does."""
+    rng, found = np.random.default_rng(7), []
+    for name in DIARIES:
+        table, times = read(folder, name), ["person", "day", "beep"]
+        draws = _draws(table, multilevel=True)["edges"]
+        lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+        rows = table.dropna().drop_duplicates(times, keep=False)
+        wide = rows.merge(rows.assign(beep=rows.beep + 1), on=times).drop(columns=times[1:])
+        people = [own.drop(columns="person") for _, own in wide.groupby("person")]
+        scatters = np.array([own.cov(ddof=0).to_numpy() * len(own) for own in people])
+        counts = rng.multinomial(len(people), np.full(len(people), 1 / len(people)), resamples)
+        p = scatters.shape[1] // 2
+        precisions = np.linalg.inv(np.tensordot(counts, scatters, 1))[:, :p, :p]
+        sd = np.std([_partial_correlations(K) for K in precisions], axis=0, ddof=1)
+        ratio, present = (upper - lower) / (3.92 * sd), np.mean(draws != 0, axis=0) > 0.5
+        medians = {"ratio_if_present": np.median(ratio[present]), "ratio_of_all": np.median(ratio)}
+        found.append({"diary": name, "present": present.sum(), **medians})
     return pd.DataFrame(found)
 
 
@@ -210,15 +232,17 @@ def main() -> None:
     warnings.simplefilter("ignore", wwa.ConvergenceWarning)
     simulated: dict[str, Any] = {"bias": bias, "copula": copula, "scaling": scaling}
     real: dict[str, Any] = {"halves": halves, "widths": widths, "shuffle": shuffle}
-    real["command"] = command
+    real |= {"plain": plain, "command": command}
     for name in arguments.only:
         settings = SETTINGS[name]
         if name in simulated:
-            table = simulated[name](**settings)
+            result = simulated[name](**settings)
         else:
-            table = real[name](arguments.diaries, **settings)
+            result = real[name](arguments.diaries, **settings)
         run = {} if name in ("scaling", "command") else RUN
-        provenance.write(table, arguments.out.resolve() / f"{name}.csv", settings | run)
+        # The long measurements are written as they grow, so that one which is stopped is not lost.
+        for table in [result] if isinstance(result, pd.DataFrame) else result:
+            provenance.write(table, arguments.out.resolve() / f"{name}.csv", settings | run)
         print(table.round(3).to_string(index=False), end="\n\n", flush=True)
 
 

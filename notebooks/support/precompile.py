@@ -27,6 +27,13 @@ def _nodewise() -> None:
     for options in ({}, {"transform": "copula"}, {"lags": 1}):
         _fit(holes=True, **options)
     _fit(sampler="cl")
+    _related()
+
+
+def _related() -> None:
+    tables = {seed: datasets.cycle(5, seed=seed, n=30)[0] for seed in (0, 1)}
+    with warnings.catch_warnings(action="ignore"):
+        wwa.compare(tables, share=True, draws=10, warmup=10, chains=1, seed=0, progress=False)
 
 
 def _multilevel() -> None:

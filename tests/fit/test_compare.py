@@ -7,12 +7,16 @@ import pandas as pd
 import pytest
 from running_tools import launch, needs_mpi
 from scipy.special import betaln
+from scipy.stats import betabinom
 
 import wwa
 from support.enumeration import all_graphs, log_normaliser
 from support.evidence import LIMIT, Estimate, average, chain_average, pairs
 from wwa.models.related import RHO, RelatedGraphs
+from wwa.models.together import flip_together
+from wwa.priors import resolve_prior
 from wwa_tools.cli import main
+from wwa_tools.results.estimates.contrasts import joint_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::wwa.DataWarning", "ignore::wwa.ConvergenceWarning")
 
@@ -55,7 +59,7 @@ def shared_distance(edge_prior, means):
     result = compare(SMALL, share=True, transform="none", edge_prior=edge_prior, draws=600)
     *exact, differs, rho = enumerated(means)
     tables = [group.summary() for group in result.groups.values()]
-    first, second = (draws.toarray() != 0 for draws in result._draws().values())
+    first, second = (draws.toarray() != 0 for draws in joint_draws(result._compared).values())
     assert np.allclose(result.summary().presence_differs, (first != second).mean(axis=0))
     return max(
         *(Estimate(t.probability, t.mcse).distance(e) for t, e in zip(tables, exact, strict=True)),
@@ -75,6 +79,35 @@ def test_counting_the_other_group_twice_fails(monkeypatch):
     given = RelatedGraphs.given
     monkeypatch.setattr(RelatedGraphs, "given", lambda self, G: given(self, np.vstack([G, G])))
     assert shared_distance(0.3, np.array([0.3])) > LIMIT
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_three_groups_without_data_keep_their_prior(broken):
+    """Graphs on five nodes need the exchange step. The control misstates the joint flip's odds."""
+    p, m, sampler = 5, 0.4, wwa.Nodewise()
+    related = RelatedGraphs(resolve_prior(m, p), None)
+    related.start(3)
+    odds = related.log_odds_of_all
+    related.log_odds_of_all = lambda: odds() + broken
+    rates = [np.diag(np.arange(1.0, p + 1) ** power) for power in (0, 1, -1)]
+    states = [
+        sampler.init(np.zeros((p, p)), 0, rate=D, seed=k, warmup=0, graph="empty")
+        for k, D in enumerate(rates)
+    ]
+    graphs, rho = np.zeros((3000, 3, p, p), bool), np.empty(3000)
+    for t in range(len(rho)):
+        rho[t] = related.update(graphs[t - 1], states[0].rng)
+        flip_together(related, states)
+        graphs[t] = [state.graph for state in states]
+        k = t % 3
+        states[k].change(edge_prior=related.given(np.delete(graphs[t], k, axis=0)))
+        sampler.step(states[k])
+        graphs[t, k] = states[k].graph
+    held, rho = pairs(graphs[300:].sum(axis=1)), rho[300:]
+    c, s = 1 / RHO.clip(1e-6)[:, None] - 1, np.arange(4)
+    exact = betabinom.pmf(s, 3, c * m, c * (1 - m)).mean(axis=0)
+    found = chain_average((held[..., None] == s).mean(axis=1))
+    assert (max(found.distance(exact), chain_average(rho).distance(RHO.mean())) > LIMIT) == broken
 
 
 def test_without_a_difference_the_intervals_seldom_exclude_zero():

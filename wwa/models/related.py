@@ -29,9 +29,8 @@ class RelatedGraphs:
         self.free = np.nonzero(np.triu((self.odds > 0) & (self.odds < np.inf)))
         odds, self.kinds = np.unique(self.odds[self.free], return_inverse=True)
         self.m = expit(np.linspace(-12, 12, 481)) if self.learned else odds / (1 + odds)
-        self.log_prior = np.empty(0)
         if self.learned:
-            self.log_prior = self.learned.a * np.log(self.m) + self.learned.b * np.log1p(-self.m)
+            self._log_prior = self.learned.a * np.log(self.m) + self.learned.b * np.log1p(-self.m)
         rho, m, s = RHO[:, None, None], self.m[:, None], np.arange(groups + 1)
         self.table: Any = sum(
             xlogy(k < s, (1 - rho) * m + rho * k)
@@ -45,13 +44,20 @@ class RelatedGraphs:
         shared = graphs.sum(axis=0)[self.free]
         if self.learned:
             logs = self.table @ np.bincount(shared, minlength=len(graphs) + 1)
-            logs += self.log_prior
+            logs += self._log_prior
         else:
             logs = self.table[:, self.kinds, shared].sum(axis=1, keepdims=True)
         weights = np.exp(logs - logs.max()).cumsum()
         row, column = divmod(weights.searchsorted(rng.random() * weights[-1]), logs.shape[1])
         self.rho, self.mean = RHO[row], self.m[column if self.learned else self.kinds]
+        self._row = row
+        self._columns = np.full_like(self.kinds, column) if self.learned else self.kinds
         return self.rho
+
+    def log_odds_of_all(self) -> ndarray:
+        """For each free pair, that all the groups have the edge rather than none."""
+        logs = self.table[self._row]
+        return (logs[:, -1] - logs[:, 0])[self._columns]
 
     def given(self, others: ndarray) -> PriorOdds:
         """The prior on one group's graph, given the graphs of the others."""

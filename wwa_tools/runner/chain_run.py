@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wwa.models.together import MOST_GROUPS, flip_together
+from wwa.priors import PriorOdds
+from wwa.samplers import Nodewise
 from wwa_tools.memory import trim
 from wwa_tools.runner.borrowed import borrow
 from wwa_tools.runner.job import Job
@@ -115,12 +118,26 @@ class ChainRun:
         return blocks
 
     def _sample_linked(self, blocks: list[Block]) -> None:
-        """An iteration redraws the link, and then steps each table given the others' graphs."""
-        graphs = np.array([table.state.graph for table in self._tables])
+        """An iteration redraws the link, and then steps each table given the others' graphs.
+
+        With the usual sampler, it also tries to flip each edge in all of a few tables at once.
+        """
+        states = [table.state for table in self._tables]
+        together = self.job.sampler == Nodewise() and len(states) <= MOST_GROUPS
+        every = int(np.clip(600 // self._first.p**2, 1, 6))  # on a small graph the call is dear
+        graphs, priors = np.array([state.graph for state in states]), dict[int, PriorOdds]()
         for t in range(len(blocks[0].K)):
             blocks[0].note({"similarity": self._link.update(graphs, self._first.rng)}, t, t + 1)
+            if together and self._first.iteration % every == 0:
+                flip_together(self._link, states)
+                graphs[:] = [state.graph for state in states]
             for k, table in enumerate(self._tables):
-                table.state.change(edge_prior=self._link.given(np.delete(graphs, k, axis=0)))
+                prior = self._link.given(np.delete(graphs, k, axis=0))
+                if table.state.prior is priors.get(k):  # which only needs new numbers
+                    table.state.prior.odds[:] = prior.odds
+                else:
+                    table.state.change(edge_prior=prior)
+                    priors[k] = prior
                 table.sample(blocks[k], t, t + 1)
                 graphs[k] = table.state.graph
 

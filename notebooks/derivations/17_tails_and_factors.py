@@ -13,10 +13,12 @@ import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from scipy import integrate, special, stats
 
 import wwa
-from support import panels, pictures, small, style
+from lab import calibration, provenance
+from support import hidden, panels, pictures, small, style
 from support.enumeration import enumerate_posterior
 from support.evidence import LIMIT, Estimate, average, pairs
 from wwa.models import Factors, StudentTails
@@ -391,6 +393,31 @@ assert not np.isclose(np.exp(h**2 / (2 * P)), with_it / without)  # without Occa
 # %% [markdown]
 # ## The whole chain
 #
+# Simulation-based calibration ([Talts et al., 2018](../../docs/references.md#talts-2018)) draws
+# everything from the prior, and ranks each true value among the draws of a chain that has seen only
+# the rows. The ranks must be uniform. The tables have 30 rows of four columns, a covariate, and a
+# tenth of their cells missing. One control takes each weight at its conditional mean, and the other
+# is the one above. That takes minutes, so
+# [a benchmark](../benchmarks/tails_and_factors.py) records it. Each panel shows its worst quantity.
+
+# %%
+ranks, _ = provenance.read(provenance.RECORDED / "tails_and_factors" / "calibration.csv")
+p_values = {case: calibration.uniformity(own) for case, own in ranks.groupby("case", sort=False)}
+for case, of_case in p_values.items():
+    assert of_case.min() < 1e-6 if "control" in case else of_case.min() > 1e-3
+
+# %% tags=["hide-input"]
+_, axes = plt.subplots(1, len(p_values), figsize=(10, 2.4), sharey=True)
+for ax, (case, of_case) in zip(axes, p_values.items(), strict=True):
+    counts = ranks["count"][(ranks.case == case) & (ranks.statistic == of_case.idxmin())]
+    colour = style.COLOURS["broken" if "control" in case else "nodewise"]
+    ax.bar(range(hidden.RANKS), counts / counts.sum(), color=colour)
+    ax.axhline(1 / hidden.RANKS, color=style.COLOURS["exact"], linewidth=1)
+    ax.set(title=case, xlabel=f"rank of\n{of_case.idxmin()}")
+axes[0].set_ylabel("share of replicates")
+plt.show()
+
+# %% [markdown]
 # Now a path of 16 nodes, with both faults at once: $t$ rows with $\nu = 3$, and two hidden factors.
 # We allow for four.
 
@@ -415,6 +442,28 @@ panels.show_edges({name: fit.edge_probabilities for name, fit in fits.items()}, 
 # %% [markdown]
 # Each option cures its own fault and not the other. The two factors that were not needed have
 # switched off, which is how one sees that $k$ was large enough.
+#
+# ## On real tables
+#
+# The benchmark also fits the tables of [the manual's comparison](../../docs/automatic.md), on the
+# same split and under the learned prior, with one short chain each. It allows five factors, or a
+# third as many as there are columns. Here is the mean log density of a held-out row, and then what
+# each model gains on it, beside the mean number of edges.
+
+# %%
+real, _ = provenance.read(provenance.RECORDED / "tails_and_factors" / "held_out.csv")
+real = real.set_index(["table", "model"]).unstack(sort=False)
+gains = real.density.sub(real.density.plain, axis=0).assign(plain=real.density.plain)
+pd.concat(
+    {"log density, and gains": gains.round(2), "edges": real.edges.round().astype(int)}, axis=1
+)
+
+# %% [markdown]
+# Tails gain almost everywhere. Factors mostly change the density little, and on half the tables for
+# the worse; what they give is a graph with far fewer edges. With one split and one chain, a few
+# hundredths mean nothing. Two rows need care. On `digits`, $\nu$ is at its least and the $t$ law
+# has shrunk onto pixels that are nearly always blank: the fit warns of that, and the gain says
+# little about the graph. And these chains are too short for `khan200` to settle.
 #
 # ## What an absent edge now means
 #

@@ -2,17 +2,21 @@
 # # Do two groups have different networks?
 #
 # Two networks fitted apart always look different, and a covariate that acts on several variables
-# adds edges to both. `covariates=` takes such effects out, and `wwa.compare` gives each difference
-# an interval. The data are simulated, so that the answers can be held against the truth.
+# adds edges to both. `covariates=` takes such effects out, and `wwa.compare` tests whether the
+# networks differ. The data are simulated, so the answers can be held against the truth.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
 import wwa
-from support import panels, small, style
-from support.evidence import pairs
+from lab import provenance
+from support import groups, panels, small, style
+from support.evidence import LIMIT, Estimate, pairs
+from wwa_tools.differences import shuffle_test
 
 style.use()
 rng = np.random.default_rng(1)
@@ -80,43 +84,102 @@ apart.plot_networks()
 plt.show()
 
 # %% [markdown]
-# A weak edge can show in one arm and not in the other by chance. So judge by the intervals of the
-# differences, and not by the eye.
+# A weak edge can show in one arm and not in the other by chance, so do not judge by the eye.
+# `test()` shuffles the patients between the arms, and needs no chain.
+
+# %% tags=["nbval-ignore-output"]
+test = apart.test()
+real = pairs(truth["treated"] - truth["control"])
+assert test.p_value < 0.01 and (test.pairs.p_adjusted[real != 0] <= 0.05).all()
+test
+
+# %% [markdown]
+# Both real differences stand out, also after adjustment for the 28 pairs. `differs` is the
+# probability of a difference. The picture draws the pairs that survive the test.
 
 # %%
-summary = apart.summary()
-real = pairs(truth["treated"] - truth["control"])
-clear = summary.lower * summary.upper > 0
-assert clear[real != 0].all() and clear[real == 0].mean() < 0.1
-
-top = summary.loc[summary.difference.abs().nlargest(8).index].sort_values("difference")
-labels = top.source + " – " + top.target
-_, ax = plt.subplots(figsize=(6.5, 3))
-ax.axvline(0, color=style.GREY, linewidth=1)
-ax.hlines(labels, top.lower, top.upper, linewidth=4, color=style.SKY, label="95% interval")
-ax.plot(real[top.index], labels, "o", ms=4, color=style.COLOURS["exact"], label="truth")
-ax.set(xlabel="partial correlation, treated − control", title="The eight largest differences")
-ax.legend(loc="lower right")
+apart.plot_differences()
 plt.show()
 
 # %% [markdown]
-# Both real differences stand out. A few false ones narrowly exclude zero too, as is likely among 28
-# intervals that are not adjusted for their number.
+# ## Why the intervals are no tests
 #
-# One strong edge has replaced another, so in truth the overall strength, the sum of the absolute
-# partial correlations, is the same. But the weak edges of this sample happen to be weaker under
-# treatment, and the sum adds up their errors: here it raises a false alarm. The tests count how
-# often that happens.
+# `summary()` gives each difference a credible interval. It is tempting to call a pair different if
+# that excludes zero. But the prior shrinks a doubtful edge towards zero, and an edge is more
+# doubtful in a small group. Here are 700 and 90 rows from one and the same chain of weak edges,
+# twelve times over.
 
 # %% tags=["nbval-ignore-output"]
-apart.strength().round(2)
+K, edges = groups.chain(p, 0.2), pairs(groups.chain(p)) != 0
+estimates, flagged = [], []
+for _ in range(12):
+    with warnings.catch_warnings(action="ignore"):  # of these very sizes, and of short chains
+        null = wwa.compare({n: groups.normal_rows(rng, K, n) for n in (700, 90)}, **run)
+    summary, tested = null.summary()[edges], null.test(199).pairs[edges]
+    estimates.append([summary.difference, tested.difference])
+    flagged.append([summary.lower * summary.upper > 0, tested.p_value <= 0.05])
+estimates, flagged = np.hstack(estimates), np.hstack(flagged)
+assert flagged[0].mean() > 0.15 > flagged[1].mean()
+assert estimates[0].mean() < -0.04 < estimates[1].mean()
+
+# %% tags=["hide-input"]
+_, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(7.5, 3))
+titles = ["Posterior mean: 95% interval excludes 0", "The test's estimate: p ≤ 0.05"]
+for ax, title, values, flags in zip(axes, titles, estimates, flagged, strict=True):
+    colours, labels = [style.VERMILION, style.SKY], [f"flagged: {flags.mean():.0%}", "not flagged"]
+    bins = np.linspace(-0.4, 0.4, 25)
+    ax.hist([values[flags], values[~flags]], bins, stacked=True, color=colours, label=labels)
+    ax.axvline(0, color=style.BLACK, linewidth=1)
+    ax.set(title=title, xlabel="difference of an equal edge, 90 rows − 700")
+    ax.legend(loc="upper right")
+axes[0].set(ylabel="edges")
+plt.show()
+
+# %% [markdown]
+# In the small group an edge that is not seen is put at zero, with a narrow interval, while the
+# large group sees it clearly. Independent priors give no mass to "present and equal", so nothing
+# pulls the difference back. The test's estimates are not shrunk, and centre on the truth.
+#
+# ## The level of the test
+#
+# A test at the 5% level must reject in 5% of the samples whose networks are equal, whatever else
+# differs. [Notebook 18](../derivations/18_differences.ipynb) has the reasons why this one should.
+# We try it on groups of unlike size with heavy tails, each with its own means and variances.
+
+# %% tags=["nbval-ignore-output"]
+trials, rejected = 200, []
+for seed in range(trials):
+    sample = groups.independent(rng, (300, 40), p=5, tails=(3, 3), units=True)
+    null = shuffle_test(sample, 19, seed)
+    rejected.append([null.p_value <= 0.05, null.pairs.p_adjusted.min() <= 0.05])
+rates = Estimate(np.mean(rejected, axis=0), np.sqrt(0.05 * 0.95 / trials))
+assert rates.distance(0.05) < LIMIT
+print("Rejected overall: {:.1%}. Some pair, after adjustment: {:.1%}.".format(*rates.value))
+
+# %% [markdown]
+# `notebooks/benchmarks/groups.py` does the same with 1,000 trials of each case below (400 of bfi).
+# The band is 3 to 7%.
+
+# %% tags=["hide-input"]
+cases = "level", "halves"
+recorded = [provenance.read(f"data/recorded/groups/{case}.csv")[0] for case in cases]
+recorded[1]["case"] = "random halves of " + recorded[1].case
+recorded = pd.concat(recorded)[::-1]
+_, ax = plt.subplots(figsize=(7.5, 3.2))
+ax.axvspan(3, 7, color=style.GREY, alpha=0.15, linewidth=0)
+ax.plot(100 * recorded.overall, recorded.case, "o", label="overall")
+ax.plot(100 * recorded.adjusted, recorded.case, "x", label="some pair, adjusted")
+ax.set(xlabel="rejected at the 5% level (%)", xlim=(0, 10))
+ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+plt.show()
 
 # %% [markdown]
 # ## Sharing structure
 #
 # With `share=True` the prior expects the graphs to be alike, by as much as the data suggest. The
 # arms then fill in each other's weak edges and vote down the chance ones.
-# [Larger models](../../docs/models.md#related-graphs) derives it.
+# `auto=True` turns it on, and [notebook 18](../derivations/18_differences.ipynb#related-graphs)
+# derives it. The test does not depend on it.
 
 # %%
 together = wwa.compare(table, by="arm", covariates=["age", "site"], share=True, **run)

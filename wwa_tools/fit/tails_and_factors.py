@@ -126,7 +126,7 @@ def _about_ties(cells: ndarray, tied: ndarray, names: Sequence[str]) -> list[str
     cure = 'or use transform="copula" (--transform copula) without tails.'
     warnings = []
     if tied.any():
-        flat = [names[j] for j in np.flatnonzero(tied)]
+        flat = [name for name, is_tied in zip(names, tied, strict=True) if is_tied]
         warnings.append(
             f"Nearly all rows have the same value of {listed(flat, 10)}. Student's t may take "
             "every other row for an outlier, and then say nothing of those columns' edges. Leave "

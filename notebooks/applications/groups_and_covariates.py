@@ -96,6 +96,7 @@ test
 # %% [markdown]
 # Both real differences stand out, also after adjustment for the 28 pairs. `differs` is the
 # probability of a difference. The picture draws the pairs that survive the test.
+# The total strength is equal in truth: its small p-value here is one of the false alarms.
 
 # %%
 apart.plot_differences()

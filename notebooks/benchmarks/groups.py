@@ -30,7 +30,7 @@ from wwa_tools.tables.prepare import prepare
 SEED, TRIALS, SHUFFLES = 2024, 1000, 39
 """Two of the 40 ranks reject, so the level is 5% however few the shuffles."""
 FEWER_TRIALS, POWER_SHUFFLES, FITS = 400, 199, 20
-NULLS = {
+NULLS: dict[str, Callable[[Generator], Sample]] = {
     "300 and 300 rows": partial(independent, rows=(300, 300)),
     "700 and 90 rows": partial(independent, rows=(700, 90)),
     "1,000 and 10 rows": partial(independent, rows=(1000, 10)),
@@ -39,7 +39,7 @@ NULLS = {
     "t(3) tails, 700 and 90": partial(independent, rows=(700, 90), tails=(3, 3), units=True),
     "paired, 150 people": before_and_after,
 }
-HARDER = {
+HARDER: dict[str, Callable[[Generator], Sample]] = {
     "three groups": partial(independent, rows=(300, 100, 50), units=True),
     "30 columns, 25 and 15 rows": partial(independent, rows=(25, 15), p=30),
     "t(5) tails in the 90 alone": partial(independent, rows=(700, 90), tails=(0, 5)),
@@ -47,7 +47,7 @@ HARDER = {
     "30% holes in the 90 alone": partial(independent, rows=(700, 90), holes=(0, 0.3)),
     "diaries of 20 and 60 rows": diaries,
 }
-BFI = {"by": "gender", "exclude": ["age", "education"]}
+BFI: dict[str, Any] = {"by": "gender", "exclude": ["age", "education"]}
 
 
 def rejections(make: Callable[[Generator], Sample], trials: int = TRIALS) -> dict[str, float]:
@@ -118,8 +118,10 @@ def intervals(_: Path) -> Iterator[dict[str, Any]]:
         for trial in range(FITS):
             tables = {n: wwa.simulate(chain(p, strength), n, seed=rng).data for n in (700, 90)}
             for name, share in zip(flagged, (None, False), strict=True):
-                options = {"auto": True, "chains": 2, "cores": 1, "seed": trial, "progress": False}
-                table = wwa.compare(tables, share=share, **options).summary()[second == first + 1]
+                result = wwa.compare(
+                    tables, share=share, auto=True, chains=2, cores=1, seed=trial, progress=False
+                )
+                table = result.summary()[second == first + 1]
                 flagged[name].append(np.mean(table.lower * table.upper > 0))
         for name, shares in flagged.items():
             error = np.std(shares, ddof=1) / np.sqrt(FITS)

@@ -238,6 +238,12 @@ def _doubts(sample: Sample, units: Units) -> tuple[str, ...]:
             f"There are too few ways to shuffle {_in_words(sample, units)} for the test to find "
             f"any difference: no p-value can be much below {min(1 / ways, 1):.2g}."
         )
+    if units.df.sum() < 2 * units.width:
+        texts.append(
+            "With under two rows for each column, the overall p-value can be too small: in such "
+            "tables it has been below 0.05 about twice as often as it should. Rely on the pairs' "
+            "adjusted p-values, or compare fewer columns."
+        )
     if sample.lags and sample.subject is not None:
         rows = np.bincount(sample.group)
         lengths = rows / np.bincount(

@@ -60,7 +60,8 @@ table[names] = table[names].mask(rng.random((len(table), p)) < 0.05)
 # %% tags=["hide-cell"]
 import warnings
 
-warnings.filterwarnings("ignore", "Missing: |Rows depend|The series are short", wwa.DataWarning)
+expected = "Missing: |Rows depend|The column 'person'|The series are short"
+warnings.filterwarnings("ignore", expected, wwa.DataWarning)
 
 # %%
 pooled = wwa.fit(table, columns=names, **run)

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 10. What does the whole algorithm look like?
+# # 10. WWA: what does the whole algorithm look like?
 #
 # We have all the parts. But correct parts can still be put together wrongly, and the
 # result is then a chain that runs smoothly towards the wrong answer.

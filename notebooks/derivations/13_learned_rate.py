@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 13. Can the prior learn its own scale?
+# # 13. The learned rate: can the prior learn its own scale?
 #
 # So far the rate $D$ has been the identity, as in the paper. That looks like a neutral choice, but
 # it is a firm statement about how large the variables are, and about how well they predict each

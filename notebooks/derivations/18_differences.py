@@ -68,6 +68,7 @@ z, v = fisher(tables(1000, 1000, heavy=True))
 squared_errors = (z - np.arctanh(0.5)) ** 2
 assert average(squared_errors - v).distance(0.0) < LIMIT
 assert average(squared_errors - 1 / 1000).distance(0.0) > LIMIT
+print(f"The variance of z is {1000 * squared_errors.mean():.1f} times that of Gaussian rows.")
 
 # %% [markdown]
 # ## Shuffling
@@ -227,3 +228,17 @@ found[["source", "target", "probability", "mcse"]].assign(
 # thirteen times as good.
 #
 # </details>
+#
+# ### Exercise 3
+#
+# *Code.* Take $m = 0.3$ and $\rho = 0.5$. Draw $\theta$ many times, and for each the indicators of
+# three groups. Where just one of the first two has the edge, check (18.3) for the third.
+
+# %% tags=["hide-cell"]
+m, rho = 0.3, 0.5
+c = 1 / rho - 1
+theta = rng.beta(c * m, c * (1 - m), 100_000)
+has_edge = rng.random((3, len(theta))) < theta
+third = average(has_edge[2, has_edge[0] != has_edge[1]] * 1.0)
+assert third.distance(((1 - rho) * m + rho) / (1 - rho + 2 * rho)) < LIMIT
+assert third.distance(m) > LIMIT

@@ -32,7 +32,8 @@ def made_up(lags):
     values |= {"subject_effects": np.array([own, own**2])} | ({"lagged": B} if lags else {})
     unknowns = Unknowns(**{name: Unknown(x, x[None, None], 1) for name, x in values.items()})
     sd = [1 / np.sqrt(1 - 0.4**2)] * 2
-    design = Design({"x": None}, "who", lags, ["old"], [[0, 0]], sd, 1.0, [[1.0]], [True], [True])
+    people = {"design_effect": 1.0, "centres": [[1.0]], "within": [True], "averaged": [True]}
+    design = Design({"x": None}, "who", lags, ["old"], [[0, 0]], sd, **people)
     table = FittedTable({}, np.zeros(2), np.ones(2))
     parts = {"unknowns": unknowns, "design": design, "table": table, "between": run_of(BETWEEN)}
     return wwa.Posterior(dataclasses.replace(run_of(SIGMA), **parts))

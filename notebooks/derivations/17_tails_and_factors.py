@@ -213,8 +213,10 @@ assert max(ours, package) < LIMIT < control
 # $\Sigma$, all that holds $L$ is a trace against $K$, in which we complete the square:
 #
 # $$
-# (Y - FL)^\top (Y - FL) + L^\top \operatorname{diag}(1/\tau) L
-# = (L - M)^\top P (L - M) + Y^\top Y - M^\top P M, \tag{17.4}
+# \begin{aligned}
+# & (Y - FL)^\top (Y - FL) + L^\top \operatorname{diag}(1/\tau) L \\
+# & \quad = (L - M)^\top P (L - M) + Y^\top Y - M^\top P M,
+# \end{aligned} \tag{17.4}
 # $$
 #
 # where $P = F^\top F + \operatorname{diag}(1/\tau)$ and $M = P^{-1} F^\top Y$. So $L$ is $M$ plus

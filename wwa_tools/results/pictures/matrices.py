@@ -17,6 +17,8 @@ from wwa_tools.results.pictures.style import KEY, NEGATIVE, POSITIVE, UNSETTLED
 from wwa_tools.results.run import Run
 
 SMALLEST_FONT = 4.5
+MOST_FRAMED = 200
+"""With more variables a frame would fill its cell, and a million frames take a minute to draw."""
 
 
 def probabilities(ax: Axes, run: Run, unsettled: NDArray) -> None:
@@ -62,7 +64,11 @@ def _matrix(
     ax.set_xticks(range(0, p, step), labels, rotation=90, **style)
     ax.set_yticks(range(0, p, step), labels, **style)
     ax.grid(False)
-    if unsettled.any():
+    if unsettled.any() and p > MOST_FRAMED:
+        marks = np.where(unsettled, 1.0, np.nan)
+        ax.imshow(marks, cmap=ListedColormap([NEGATIVE]), interpolation="none")
+        keys = [*keys, Patch(color=NEGATIVE, label=UNSETTLED)]
+    elif unsettled.any():
         corners = 0.42 * np.array([[1, 1], [1, -1], [-1, -1], [-1, 1]])
         frames = np.argwhere(unsettled)[:, None] + corners
         look: dict[str, Any] = {"fc": "none", "ec": NEGATIVE, "rasterized": len(frames) > 2000}

@@ -46,7 +46,7 @@ def execute(source: Path, parameters: dict[str, Any] | None = None) -> NotebookN
     return _tidy(executed)
 
 
-def _is_compile_notice(output: NotebookNode) -> bool:
+def is_compile_notice(output: NotebookNode) -> bool:
     """Whether numba's cache was empty, as it is on a cluster node with another processor."""
     return output.get("name") == "stderr" and bool(re.fullmatch("wwa: compiling.*\n?", output.text))
 
@@ -61,7 +61,7 @@ def _tidy(notebook: NotebookNode) -> NotebookNode:
         cell.metadata = nbformat.from_dict({"tags": tags} if tags else {})
         cell.id = f"cell-{number}"
         if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if not _is_compile_notice(output)]
+            cell.outputs = [output for output in cell.outputs if not is_compile_notice(output)]
     return notebook
 
 

@@ -87,6 +87,7 @@ def test_nbval_notices_a_changed_output(tmp_path):
         )
         for count, (new, old) in enumerate(cases, start=1)
     ]
+    cells[0].source += "\nimport sys; print('wwa: compiling', end='', file=sys.stderr)"
     (tmp_path / "tests").mkdir()
     for name in ("pyproject.toml", "tests/conftest.py", "tests/nbval.cfg"):
         shutil.copy(ROOT / name, tmp_path / name)

@@ -73,8 +73,8 @@ def errors(table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def held_out(table: pd.DataFrame) -> dict[str, Any]:
-    """The mean log density of a held-out row, in the units of the standardised training rows."""
+def split(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The held-out rows and the training rows, both standardised by the latter."""
     values = np.random.default_rng(SEED).permutation(table.to_numpy(float))
     test, train = np.split(values, [round(HELD_OUT * len(values))])
     varying = train.std(axis=0) > 0
@@ -82,6 +82,12 @@ def held_out(table: pd.DataFrame) -> dict[str, Any]:
         (part - train.mean(axis=0))[:, varying] / train.std(axis=0)[varying]
         for part in (test, train)
     )
+    return test, train
+
+
+def held_out(table: pd.DataFrame) -> dict[str, Any]:
+    """The mean log density of a held-out row, in the units of the standardised training rows."""
+    test, train = split(table)
     row = {
         "auto": fit(train, auto=True, **PREDICTING).score(test, draws=2000),
         "fixed": fit(train, **PREDICTING).score(test, draws=2000),

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from automatic import HELD_OUT, NAMED, SEED
+from automatic import NAMED, SEED, split
 from threadpoolctl import threadpool_limits
 
 import wwa
@@ -98,13 +98,7 @@ def held_out(
 
     One short chain under the learned prior: a density needs far fewer draws than the slowest edge.
     """
-    values = np.random.default_rng(SEED).permutation(table.to_numpy(float))
-    test, train = np.split(values, [round(HELD_OUT * len(values))])
-    varying = train.std(axis=0) > 0
-    test, train = (
-        (part - train.mean(axis=0))[:, varying] / train.std(axis=0)[varying]
-        for part in (test, train)
-    )
+    test, train = split(table)
     draws, rows = min(draws_times_columns // train.shape[1], most_draws), []
     for name, model in MODELS.items():
         if "factors" in model:
